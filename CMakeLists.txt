@@ -1,3 +1,31 @@
-cmake_minimum_required(VERSION 3.20)
+cmake_minimum_required(VERSION 3.21)
 project(unknot VERSION 0.1.0 DESCRIPTION "Finds deadlocks and other threading bugs in unmodified programs"
         LANGUAGES C CXX)
+
+include(GNUInstallDirs)
+
+if(PROJECT_IS_TOP_LEVEL)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+  endif()
+  set(CMAKE_CXX_FLAGS_RELEASE "-O2")
+  set(CMAKE_CXX_STANDARD 20)
+  set(CMAKE_CXX_STANDARD_REQUIRED ON)
+  set(CMAKE_CXX_EXTENSIONS OFF)
+  set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+  add_compile_options(-Wall -Wextra)
+  option(UNKNOT_WERROR "Treat warnings as errors" OFF)
+  if(UNKNOT_WERROR)
+    add_compile_options(-Werror)
+  endif()
+endif()
+
+# A project that fetches this one gets the primitives alone, and needs none of the tool's libraries.
+if(NOT PROJECT_IS_TOP_LEVEL)
+  return()
+endif()
+
+include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/runtime/sync/include)
+set(UNKNOT_PRELOAD_FOLDER ${CMAKE_INSTALL_LIBDIR}/unknot)
+add_subdirectory(interpose)
+add_subdirectory(analyzer)

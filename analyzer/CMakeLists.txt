@@ -1,0 +1,26 @@
+# Everything that runs outside the program.
+find_package(Boost 1.71 REQUIRED)
+find_package(fmt REQUIRED)
+find_package(nlohmann_json REQUIRED)
+find_package(CLI11 REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(libdw REQUIRED IMPORTED_TARGET libdw libelf)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
+list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/cli/main.cc)
+add_library(unknot_analyzer STATIC ${sources})
+target_link_libraries(unknot_analyzer PUBLIC fmt::fmt PkgConfig::libdw PRIVATE Boost::headers nlohmann_json::nlohmann_json)
+target_precompile_headers(unknot_analyzer PRIVATE <algorithm> <chrono> <deque> <filesystem> <functional> <map> <set>
+                          <unordered_set> <variant> <fmt/format.h>)
+
+# Relative, so that an installed tree can be moved.
+file(RELATIVE_PATH preload_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/unknot)
+target_compile_definitions(unknot_analyzer PRIVATE UNKNOT_PRELOAD_FROM_BIN="${preload_from_bin}")
+
+add_executable(unknot cli/main.cc)
+target_compile_definitions(unknot PRIVATE UNKNOT_VERSION="${PROJECT_VERSION}")
+target_link_libraries(unknot PRIVATE unknot_analyzer CLI11::CLI11)
+set_target_properties(unknot PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+add_dependencies(unknot unknot_preload)
+
+install(TARGETS unknot)

@@ -1,0 +1,28 @@
+// The pipeline from a trace to a report: read, model, detect, name.
+#pragma once
+
+#include "analyzer/model/model.h"
+#include "analyzer/report/suppressions.h"
+#include "analyzer/trace/recording.h"
+
+namespace unknot {
+
+struct AnalysisOptions {
+  report::Suppressions suppressions;
+  std::vector<Path> debug_folders;
+  bool wants_contention = false;
+  bool wants_graph = false;
+  trace::Progress progress = [](auto&&...) {};
+};
+
+// Gives `model` what is left of `source`, and reports on the whole.
+report::Report analyze(trace::Source& source, model::Model& model, const AnalysisOptions& options);
+
+// The same for a trace of our own, which also says how the run ended and what escaped it.
+report::Report analyze_recording(trace::Recording& recording, model::Model& model,
+                                 const AnalysisOptions& options);
+
+// Why `program`, which was started, left nothing in the trace.
+std::string untraced_gap(const std::string& program);
+
+}  // namespace unknot

@@ -1,0 +1,46 @@
+// Text that comes from outside, and wording.
+#pragma once
+
+#include <span>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "analyzer/base/ids.h"
+
+namespace unknot {
+
+// Valid UTF-8 that cannot steer a terminal: control characters, direction overrides and stray bytes
+// become \xNN.
+std::string printable(std::string_view text);
+
+// A text file as people save it, as UTF-8 with "\n" line ends: without a byte-order mark, and converted
+// from UTF-16 or UTF-32.
+std::string decode_text(std::string bytes);
+
+// Calls `use(number, line)` for each line, trimmed. Numbers start at 1.
+template <typename Use>
+void for_each_line(std::string_view text, Use use);
+
+std::string_view trimmed(std::string_view text);
+std::string lowercase(std::string_view text);
+
+// "a", "a and b", "a, b and c"; past `most` items, "a, b and 7 more".
+std::string listed(const std::vector<std::string>& items, size_t most = 6);
+
+// "1 thread", "2 threads".
+std::string counted(uint64_t count, std::string_view noun);
+
+// "80.2 ms".
+std::string duration_text(Nanoseconds time);
+
+template <typename Use>
+void for_each_line(std::string_view text, Use use) {
+  for (size_t number = 1; !text.empty(); ++number) {
+    const size_t length = std::min(text.find('\n'), text.size());
+    use(number, trimmed(text.substr(0, length)));
+    text.remove_prefix(std::min(length + 1, text.size()));
+  }
+}
+
+}  // namespace unknot

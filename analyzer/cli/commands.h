@@ -1,0 +1,39 @@
+// The commands, each of which returns the exit status.
+#pragma once
+
+#include <chrono>
+
+#include "analyzer/base/files.h"
+#include "analyzer/report/formats.h"
+
+namespace unknot::cli {
+
+namespace status {
+constexpr int errors = 66;
+constexpr int timeout = 124;
+constexpr int failed = 125;
+}  // namespace status
+
+struct ReportOptions {
+  std::array<std::string, report::file_formats.size()> files;  // empty where not wanted
+  std::vector<std::string> suppressions;
+  std::vector<std::string> debug_folders;
+  bool stats = false;
+};
+
+struct RunOptions {
+  std::vector<std::string> command;
+  std::string trace;  // empty for a temporary one
+  bool watches = true;
+  bool overwrites = false;
+  bool keeps_hung_program = false;
+  std::optional<std::chrono::duration<double>> timeout;
+  uint64_t size_limit = format::default_size_limit;
+};
+
+// Both `run` and `record`.
+int run(const RunOptions& options, const ReportOptions& report_options);
+int analyze(const Path& trace, const ReportOptions& options);
+int dump(const Path& trace);
+
+}  // namespace unknot::cli

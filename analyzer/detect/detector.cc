@@ -1,0 +1,46 @@
+#include "analyzer/detect/detector.h"
+
+#include <algorithm>
+
+namespace unknot::detect {
+
+Output run_detectors(const Input& input) {
+  Output output;
+  for (const auto detector : {find_deadlocks, find_waits_holding_locks, find_short_barriers,
+                              find_missing_signals, find_unexplained_waits, predict_lock_cycles,
+                              predict_signal_trouble, find_priority_inversions, find_misuse}) {
+    detector(input, output);
+  }
+  return output;
+}
+
+void add_hang(const Input& input, Output& output, Finding finding, const std::vector<ThreadId>& threads) {
+  output.explained.insert(threads.begin(), threads.end());
+  for (const WaitEdge& edge : input.waits.behind(threads)) {
+    if (!output.explained.insert(edge.waiter).second) continue;
+    finding.steps.push_back(wait_step(input.model, edge.waiter));
+    finding.steps.back().is_bystander = true;
+  }
+  output.findings.push_back(std::move(finding));
+}
+
+std::map<ObjectId, std::vector<ThreadId>> unexplained_sleepers(const Input& input, const Output& output,
+                                                               std::initializer_list<ObjectType> types) {
+  std::map<ObjectId, std::vector<ThreadId>> sleepers;
+  for (const ThreadId thread : input.waits.sleepers()) {
+    const ObjectId object = wait_of(input.model, thread).object;
+    const model::Holdings::Object& state = input.model.holdings()[object];
+    const bool has_no_owner = state.role != model::Role::lock || state.holders == 0;
+    if (object != ObjectId::none && std::ranges::count(types, state.type) != 0 && has_no_owner &&
+        !output.explained.contains(thread)) {
+      sleepers[object].push_back(thread);
+    }
+  }
+  for (auto& [object, threads] : sleepers) {
+    std::ranges::sort(threads, {},
+                      [&](ThreadId thread) { return input.model.catalog().threads[thread].number; });
+  }
+  return sleepers;
+}
+
+}  // namespace unknot::detect

@@ -1,0 +1,47 @@
+// Which locks are asked for while which are held.
+//
+// An edge leads from the newest lock that a thread holds to the one that it asks for. Its older locks
+// reach that one along earlier edges, so every cycle of the full relation lies within a strongly
+// connected component of this graph, at one look-up for each nested acquisition.
+#pragma once
+
+#include "analyzer/model/holdings.h"
+
+namespace unknot::model {
+
+// Zero for a lock that is on no cycle.
+enum class ComponentId : uint32_t { none };
+
+class LockGraph {
+ public:
+  // As it was first seen.
+  struct Edge {
+    ObjectId from{};
+    ObjectId to{};
+    ThreadId thread{};
+    SiteId site{};
+  };
+
+  void add(const Edge& edge) {
+    const uint64_t key = pair_key(edge.from, edge.to);
+    if (recent_[recent_slot(key)] != key) add_slowly(edge, key);
+  }
+
+  // In the order of their first appearance.
+  const std::vector<Edge>& edges() const { return edges_; }
+
+  // For the objects with ids below `object_count`. Nothing if the graph has no cycle.
+  std::optional<IdVector<ObjectId, ComponentId>> cyclic_components(size_t object_count) const;
+
+ private:
+  static uint64_t hash(uint64_t key) { return key * 0x9e3779b97f4a7c15; }
+  static size_t recent_slot(uint64_t key) { return hash(key) >> 56; }
+  void add_slowly(const Edge& edge, uint64_t key);
+  bool insert(uint64_t key);
+
+  std::array<uint64_t, 256> recent_{};
+  std::vector<uint64_t> keys_ = std::vector<uint64_t>(1024);  // open addressing, at most half full
+  std::vector<Edge> edges_;
+};
+
+}  // namespace unknot::model

@@ -1,0 +1,63 @@
+// One executable or library, with its debug information, through libdw.
+#pragma once
+
+#include <elfutils/libdwfl.h>
+
+#include "analyzer/report/report.h"
+#include "analyzer/trace/source.h"
+
+namespace unknot::symbols {
+
+class Binary {
+ public:
+  // Separate debug files are looked for beside the binary, in /usr/lib/debug and in `debug_folders`.
+  Binary(const trace::Module& module, const std::vector<Path>& debug_folders);
+  ~Binary();
+  Binary(const Binary&) = delete;
+  Binary& operator=(const Binary&) = delete;
+
+  // Why nothing in it can be named, or nothing.
+  const std::optional<std::string>& trouble() const { return trouble_; }
+
+  // For the call that returns to `address`: the inlined functions, innermost first, and then the real one.
+  // Only function, signature, full_file, line and function_line are set.
+  std::vector<report::Frame> frames_at(uint64_t address);
+
+  // "accounts[3].lock", or nothing. `is_own_type` is for an object that is no pthread type.
+  std::optional<std::string> variable_at(uint64_t address, bool is_own_type);
+
+  // The names of the functions that it needs from other modules.
+  std::vector<std::string> imports() const;
+
+ private:
+  struct Range {
+    uint64_t start;
+    uint64_t end;
+    Dwarf_Die die;
+  };
+  using Ranges = std::vector<Range>;  // sorted by start
+
+  bool open(const Path& path, const trace::Module& module);
+  Dwarf* dwarf();
+  static void add_ranges(Dwarf_Die die, Ranges& ranges);
+  static const Range* find(const Ranges& ranges, uint64_t address);
+  const Ranges& functions_of(Dwarf_Die unit);
+  const Ranges& variables();
+
+  std::string search_path_;
+  char* search_path_pointer_;
+  Dwfl_Callbacks callbacks_;
+  Dwfl* session_ = nullptr;
+  Dwfl_Module* module_ = nullptr;
+  bool skips_dwarf_;
+  Dwarf_Addr bias_ = 0;
+  std::optional<std::string> trouble_;
+  std::optional<Ranges> units_;
+  std::optional<Ranges> variables_;
+  std::unordered_map<Dwarf_Off, Ranges> functions_;
+};
+
+// Whether this is the C or C++ runtime, whose frames are never the user's.
+bool is_runtime_library(std::string_view path);
+
+}  // namespace unknot::symbols

@@ -1,0 +1,166 @@
+#include "analyzer/symbols/names.h"
+
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <charconv>
+
+#include "analyzer/base/text.h"
+#include "analyzer/symbols/binary.h"
+
+namespace unknot::symbols {
+namespace {
+
+constexpr size_t largest_source = 8 << 20;
+constexpr size_t longest_line = 160;
+
+bool starts_with_any(std::string_view text, std::initializer_list<std::string_view> starts) {
+  return std::ranges::any_of(starts, [text](std::string_view start) { return text.starts_with(start); });
+}
+
+bool is_library(const report::Frame& frame) {
+  return starts_with_any(frame.full_file, {"/usr/include/", "/usr/lib/", "/usr/local/include/", "/rustc/"}) ||
+         frame.full_file.find("/include/c++/") != std::string::npos ||
+         frame.full_file.find("/include/unknot/") != std::string::npos ||
+         starts_with_any(frame.function,
+                         {"std::", "__gthread", "__gnu_cxx::", "unknot::sync::", "unknot_"}) ||
+         frame.function == "_start" || is_runtime_library(frame.full_module) ||
+         (starts_with_any(frame.full_module, {"/usr/lib", "/lib"}) &&
+          frame.full_module.find(".so") != std::string::npos);
+}
+
+}  // namespace
+
+std::string_view name_of(ObjectType type) {
+  constexpr std::array names{"mutex",     "spinlock", "rwlock", "semaphore",
+                             "condition", "barrier",  "once",   "futex"};
+  static_assert(names.size() == raw(ObjectType::limit_));
+  return names[raw(type)];
+}
+
+Names::Names(const trace::Catalog& catalog, std::vector<Path> debug_folders)
+    : catalog_(catalog), debug_folders_(std::move(debug_folders)) {
+  std::error_code ignored;
+  working_folder_ = std::filesystem::current_path(ignored) / "";
+}
+
+Names::~Names() = default;
+
+Binary& Names::binary(ModuleId id) {
+  const trace::Module& module = catalog_.modules[id];
+  std::unique_ptr<Binary>& known = binaries_[{module.path, module.build_id, module.modified}];
+  if (known) return *known;
+  known = std::make_unique<Binary>(module, debug_folders_);
+  if (const auto& trouble = known->trouble(); trouble && !module.path.empty()) {
+    remarks_.insert(
+        printable(fmt::format("{} {}, so places in it are given as offsets", module.path, *trouble)));
+  }
+  return *known;
+}
+
+std::string Names::source_line(const std::string& file, int line, const trace::Module& module) {
+  const auto [known, is_new] = sources_.try_emplace(file);
+  std::vector<std::string>& lines = known->second;
+  struct stat status {};
+  if (is_new && stat(file.c_str(), &status) == 0 && S_ISREG(status.st_mode)) {
+    if (status.st_mtim.tv_sec * uint64_t{1'000'000'000} + status.st_mtim.tv_nsec > module.modified) {
+      remarks_.insert(
+          printable(fmt::format("{} is newer than the program, so its lines are not shown", file)));
+    } else {
+      for_each_line(read_file(file, largest_source).value_or(""),
+                    [&](size_t, std::string_view text) { lines.emplace_back(text); });
+    }
+  }
+  if (line < 1 || static_cast<size_t>(line) > lines.size()) return {};
+  std::string text = lines[line - 1].substr(0, longest_line);
+  std::erase(text, '\r');
+  std::ranges::replace(text, '\t', ' ');
+  return printable(text);
+}
+
+void Names::finish(report::Frame& frame, const trace::Module& module, uint64_t offset) {
+  if (frame.line == 0) frame.full_file.clear();
+  frame.full_module = module.path;
+  frame.module = Path(module.path).filename();
+  frame.offset = offset;
+  frame.is_library = is_library(frame);
+  if (!frame.is_library && !frame.full_file.empty())
+    frame.source = source_line(frame.full_file, frame.line, module);
+  const std::string& here = working_folder_.native();
+  frame.file = here.size() > 1 && frame.full_file.starts_with(here) ? frame.full_file.substr(here.size())
+                                                                    : frame.full_file;
+  for (std::string* text : {&frame.function, &frame.signature, &frame.file, &frame.full_file, &frame.module,
+                            &frame.full_module}) {
+    *text = printable(*text);
+  }
+}
+
+const report::Stack& Names::stack(SiteId id) {
+  const auto [known, is_new] = stacks_.try_emplace(id);
+  report::Stack& stack = known->second;
+  if (!is_new) return stack;
+  const trace::Site& site = catalog_.sites[id];
+  if (!site.label.empty()) stack.push_back({.function = "location " + printable(site.label)});
+  for (const auto& [module, offset] : site.stack) {
+    report::Stack& frames = frames_[{module, offset}];
+    if (frames.empty()) {
+      frames = binary(module).frames_at(offset);
+      for (report::Frame& frame : frames) finish(frame, catalog_.modules[module], offset);
+    }
+    stack.insert(stack.end(), frames.begin(), frames.end());
+  }
+  return stack;
+}
+
+const report::Object& Names::object(ObjectId id) {
+  if (const auto known = objects_.find(id); known != objects_.end()) return known->second;
+  const trace::Object& object = catalog_.objects[id];
+  report::Object named{.name = {}, .type = name_of(object.type)};
+  if (const auto given = catalog_.object_names.find(id); given != catalog_.object_names.end()) {
+    named.name = printable(given->second);
+  } else if (object.module != ModuleId::none) {
+    const uint64_t offset = object.address - catalog_.modules[object.module].bias;
+    named.name = printable(
+        binary(object.module).variable_at(offset, object.traits.has(Trait::annotated)).value_or(""));
+  }
+  if (named.name.empty()) {
+    const report::Frame* first = report::user_frame(stack(object.site));
+    const std::string place = first != nullptr ? first->place() : "unknown";
+    named.name = fmt::format("{}@{}", named.type, place.substr(place.rfind('/') + 1));
+    named.origin = fmt::format("is the {} {} at {}", named.type,
+                               object.traits.has(Trait::initialised) ? "initialised" : "first used", place);
+    if (first != nullptr && !first->source.empty()) named.origin += ": " + first->source;
+  }
+  if (const size_t count = ++name_counts_[named.name]; count > 1) named.name += fmt::format("#{}", count);
+  return objects_[id] = std::move(named);
+}
+
+std::string Names::thread(ThreadId id) const {
+  const trace::Thread& thread = catalog_.threads[id];
+  if (!thread.label.empty()) return printable(thread.label);
+  return thread.name.empty() ? fmt::format("T{}", thread.number)
+                             : fmt::format("T{} ({})", thread.number, printable(thread.name));
+}
+
+std::string Names::fill(std::string_view text) {
+  std::string result;
+  for (size_t open = 0; (open = text.find(detect::placeholder_mark)) != std::string_view::npos;) {
+    result += text.substr(0, open);
+    uint32_t number = 0;
+    const char* close = std::from_chars(&text[open + 2], text.end(), number).ptr;
+    result += text[open + 1] == 'T' ? thread(ThreadId{number}) : object(ObjectId{number}).name;
+    text = {close + 1, text.end()};
+  }
+  return result.append(text);
+}
+
+bool Names::may_import(std::span<const std::string_view> functions) {
+  for (const ModuleId id : catalog_.modules.ids()) {
+    if (is_runtime_library(catalog_.modules[id].path)) continue;
+    const std::vector<std::string> imports = binary(id).imports();
+    if (imports.empty() || std::ranges::find_first_of(imports, functions) != imports.end()) return true;
+  }
+  return false;
+}
+
+}  // namespace unknot::symbols

@@ -1,0 +1,132 @@
+#include "analyzer/trace/translator.h"
+
+namespace unknot::trace {
+
+ThreadId Translator::thread(uint32_t id) {
+  const ThreadId dense = threads_.find(id, catalog_.threads);
+  if (id != 0) catalog_.threads[dense].number = id - 1;
+  return dense;
+}
+
+ProcessId Translator::process(const format::Lane& lane) {
+  const ProcessId dense = processes_.find(raw(lane.process.load()), catalog_.processes);
+  Process& known = catalog_.processes[dense];
+  known.pid = static_cast<pid_t>(lane.pid.load());
+  if (const Sighting seen = lane.sighting; seen != Sighting::unknown && seen <= Sighting::stuck)
+    known.sighting = seen;
+  return dense;
+}
+
+bool Translator::define_site(SiteId site, std::string_view text) {
+  const auto* in = reinterpret_cast<const uint8_t*>(text.data());
+  const uint8_t* const end = in + text.size();
+  std::vector<ReturnAddress> stack;
+  while (in != end) {
+    uint64_t module = 0;
+    uint64_t offset = 0;
+    in = format::get_number(in, end, module);
+    if (in != nullptr) in = format::get_number(in, end, offset);
+    if (in == nullptr) return false;
+    stack.push_back({modules_.find(static_cast<uint32_t>(module), catalog_.modules), offset});
+  }
+  catalog_.sites[site].stack = std::move(stack);
+  return site != SiteId::none;
+}
+
+void Translator::declare(const format::Record& record, ObjectId object, SiteId site, ProcessId process) {
+  catalog_.objects[object] = {record.value,
+                              static_cast<uint32_t>(record.extra),
+                              static_cast<ObjectType>(record.kind & 0xf),
+                              Traits::of(record.kind >> 4),
+                              site,
+                              process,
+                              modules_.find(record.peer, catalog_.modules)};
+  if (!has_named_places_) return;
+  const Place place{process, record.value};
+  occupants_[place] = object;
+  if (const auto named = place_names_.find(place); named != place_names_.end())
+    catalog_.object_names[object] = named->second;
+}
+
+void Translator::name_place(Place place, std::string_view name) {
+  if (!std::exchange(has_named_places_, true)) {
+    is_destroyed_.resize(catalog_.objects.size());
+    for (const ObjectId id : catalog_.objects.ids()) {
+      if (!is_destroyed_[raw(id)])
+        occupants_[{catalog_.objects[id].process, catalog_.objects[id].address}] = id;
+    }
+  }
+  place_names_[place] = name;
+  // An occupant that has a name already is more likely a std::mutex that has gone without a word.
+  if (const auto occupant = occupants_.find(place); occupant != occupants_.end()) {
+    catalog_.object_names.try_emplace(occupant->second, name);
+  }
+}
+
+bool Translator::learn(const format::Record& record, const Event& event, ProcessId process) {
+  const auto launch = [&] { return catalog_.launches.find(record.extra); };
+  switch (record.op) {
+    case Op::process: {
+      Process& known = catalog_.processes[process];
+      known.pid_namespace = record.extra;
+      known.origin = static_cast<Origin>(record.kind);
+      known.program = record.text;
+      return true;
+    }
+    case Op::module: {
+      const size_t length = record.text.find('\0');
+      if (length == std::string_view::npos || record.peer == 0) return false;
+      const ModuleId id = modules_.find(record.peer, catalog_.modules);
+      catalog_.modules[id] = {std::string(record.text.substr(0, length)),
+                              std::string(record.text.substr(length + 1)), record.value, record.extra,
+                              record.time};
+      return true;
+    }
+    case Op::site: return define_site(event.site, record.text);
+    case Op::start:
+      catalog_.threads[event.thread].process = process;
+      catalog_.threads[event.thread].tid = static_cast<pid_t>(record.value);
+      // The environment of a program that is not traced passes the birth on to its children.
+      if (const auto found = launch(); found != catalog_.launches.end() && found->second.started_as == 0) {
+        found->second.started_as = catalog_.processes[process].pid;
+      }
+      return true;
+    case Op::create:
+      if (event.peer != ThreadId::none) catalog_.threads[event.peer].process = process;
+      if (record.kind == raw(Origin::exec) || record.kind == raw(Origin::spawn)) {
+        catalog_.launches[record.extra] = {std::string(record.text), static_cast<pid_t>(record.value)};
+      }
+      return true;
+    case Op::created:
+      if (const auto found = launch(); found != catalog_.launches.end() && record.flags.has(Flag::failed)) {
+        catalog_.launches.erase(found);
+      } else if (found != catalog_.launches.end()) {
+        found->second.pid = static_cast<pid_t>(record.value);
+      }
+      return true;
+    case Op::name:
+      if (event.peer != ThreadId::none) {
+        catalog_.threads[event.peer].name = record.text;
+      } else if (event.object != ObjectId::none) {
+        catalog_.object_names[event.object] = record.text;
+      } else {
+        name_place({process, record.value}, record.text);
+      }
+      return true;
+    case Op::declare: declare(record, event.object, event.site, process); return true;
+    case Op::destroy: {
+      is_destroyed_.resize(catalog_.objects.size());
+      is_destroyed_[raw(event.object)] = true;
+      const Place place{process, catalog_.objects[event.object].address};
+      occupants_.erase(place);
+      if (!record.flags.has(Flag::requested)) place_names_.erase(place);
+      return true;
+    }
+    case Op::unseen:
+      catalog_.unseen.try_emplace(static_cast<format::Unseen>(record.kind), record.text);
+      return true;
+    default: return true;
+  }
+}
+
+}  // namespace unknot::trace

@@ -1,0 +1,26 @@
+# libunknot.so: the wrappers and the runtime behind them.
+find_path(LIBUNWIND_INCLUDE_DIR libunwind-dynamic.h REQUIRED)
+
+file(GLOB sources CONFIGURE_DEPENDS *.cc ../runtime/*.cc ../runtime/support/*.cc ../runtime/trace/*.cc)
+add_library(unknot_preload SHARED ${sources})
+set_target_properties(unknot_preload PROPERTIES
+  OUTPUT_NAME unknot
+  LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
+  CXX_VISIBILITY_PRESET hidden
+  VISIBILITY_INLINES_HIDDEN ON
+  LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/versions.map)
+target_include_directories(unknot_preload SYSTEM PRIVATE ${LIBUNWIND_INCLUDE_DIR})
+
+# A wrapper hands on the address of its own frame, so no call may replace that frame. Only the
+# wrappers of dlopen need the opposite, and so every build type is optimised.
+target_compile_options(unknot_preload PRIVATE -O2 -fno-optimize-sibling-calls -fno-rtti -fno-threadsafe-statics
+                       -fno-plt -U_FORTIFY_SOURCE -U_GLIBCXX_ASSERTIONS -fno-delete-null-pointer-checks)
+set_source_files_properties(loader.cc PROPERTIES COMPILE_OPTIONS -foptimize-sibling-calls)
+
+# No libstdc++. libgcc must be the shared one, which is the one that unwinds a cancelled thread.
+target_link_options(unknot_preload PRIVATE -nodefaultlibs
+                    LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/versions.map LINKER:-z,now LINKER:-z,defs
+                    LINKER:-z,nodelete)
+target_link_libraries(unknot_preload PRIVATE gcc_s c)
+
+install(TARGETS unknot_preload LIBRARY DESTINATION ${UNKNOT_PRELOAD_FOLDER})

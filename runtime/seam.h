@@ -1,0 +1,170 @@
+// Where the wrappers meet the runtime.
+//
+// A wrapper says which operation its call is, on which object, and hands over the real call as a
+// function that returns zero or an error number. What happens around that call is decided here, once
+// for all families of wrappers. Nothing here may be noexcept: cancellation unwinds through it.
+#pragma once
+
+#include <cerrno>
+
+#include "runtime/trace/events.h"
+#include "runtime/trace/lives.h"
+#include "runtime/trace/unwinder.h"
+
+namespace unknot::seam {
+
+using format::Flag;
+using format::Flags;
+using format::ObjectType;
+using trace::Caller;
+using trace::Subject;
+
+// From the library's constructor and destructor.
+void start();
+void stop();
+
+// Whether the call comes from our own unwinder, whose locks are not the program's and guard nothing.
+inline bool is_inner_call() { return trace::unwinder::is_walking; }
+
+template <typename Call>
+int initialise(Caller caller, Subject subject, Call call) {
+  trace::events::initialising(caller, subject);
+  const int error = call();
+  if (error == 0) trace::events::initialised(caller, subject);
+  return error;
+}
+
+template <typename Call>
+int destroy(Caller caller, Subject subject, Call call) {
+  trace::events::destroying(caller, subject);
+  return call();
+}
+
+// A robust mutex whose owner died is acquired all the same.
+constexpr bool is_acquired(int error) { return error == 0 || error == EOWNERDEAD; }
+
+void explain_refusal(Caller caller, Subject subject, int error);
+
+// For a lock or a semaphore. `call` fails with EBUSY or EAGAIN rather than wait.
+template <typename Call>
+[[gnu::always_inline]] inline int try_acquire(Caller caller, Subject subject, Flags flags, Call call) {
+  if (subject.type != ObjectType::mutex) trace::events::notice(caller, subject);
+  const int error = call();
+  if (is_acquired(error)) [[likely]] {
+    trace::events::acquired(caller, subject, flags);
+  } else if (error == EINVAL && flags.has(Flag::tried)) {
+    explain_refusal(caller, subject, error);
+  }
+  return error;
+}
+
+// The same, where `call` may wait.
+template <typename Call>
+[[gnu::noinline]] int block_to_acquire(Caller caller, Subject subject, Flags flags, Call call) {
+  trace::events::blocking(caller, subject, flags);
+  support::OnExit cancelled([] { trace::events::gave_up(Flag::cancelled); });
+  const int error = call();
+  cancelled.dismiss();
+  if (is_acquired(error)) {
+    trace::events::acquired_after_blocking(caller, subject, flags);
+  } else {
+    trace::events::gave_up(Flag::failed);
+    explain_refusal(caller, subject, error);
+  }
+  return error;
+}
+
+// Tries first, so that only a call that has to wait pays for the clock.
+template <typename Try, typename Block>
+[[gnu::always_inline]] inline int acquire(Caller caller, Subject subject, Flags flags, Try attempt,
+                                          Block block) {
+  const int error = try_acquire(caller, subject, flags, attempt);
+  return is_acquired(error) ? error : block_to_acquire(caller, subject, flags, block);
+}
+
+// An unlock or a post.
+template <typename Call>
+[[gnu::always_inline]] inline int release(Caller caller, Subject subject, Call call) {
+  trace::events::releasing(caller, subject);
+  return call();
+}
+
+template <typename Call>
+int wait_for_signal(Caller caller, Subject condition, Subject mutex, Flags flags, Call call) {
+  const trace::events::Wait wait = trace::events::waiting_with(caller, condition, mutex, flags);
+  if (!wait.object) return call();
+  const auto finish = [&](Flags outcome, bool holds_mutex) {
+    trace::events::woken(wait, outcome);
+    if (holds_mutex) trace::events::acquired(caller, mutex, Flag::resumed);
+  };
+  support::OnExit cancelled([&] { finish(Flag::cancelled, true); });
+  const int error = call();
+  cancelled.dismiss();
+  finish(Flags().with(Flag::failed, !is_acquired(error)), error != ENOTRECOVERABLE);
+  return error;
+}
+
+// A wait that has no mutex.
+template <typename Call>
+int wait_on_futex(Caller caller, Subject futex, Flags flags, Call call) {
+  const trace::events::Wait wait = trace::events::waiting(caller, futex, flags);
+  int error = ECANCELED;
+  const support::OnExit woken(
+      [&] { trace::events::woken(wait, Flags().with(Flag::failed, error != 0 && error != EAGAIN)); });
+  return error = call();
+}
+
+template <typename Call>
+int signal(Caller caller, Subject subject, Flags flags, Call call) {
+  trace::events::signalling(caller, subject, flags);
+  return call();
+}
+
+template <typename Call>
+int meet(Caller caller, Subject barrier, Call call) {
+  const trace::events::Wait wait = trace::events::arriving(caller, barrier);
+  const support::OnExit departed([&] { trace::events::departed(wait); });
+  return call();
+}
+
+using OnceFunction = int (*)(pthread_once_t*, void (*)());
+int once(Caller caller, pthread_once_t* control, void (*routine)(), OnceFunction call);
+
+using StartRoutine = void* (*)(void*);
+using CreateFunction = int (*)(pthread_t*, const pthread_attr_t*, StartRoutine, void*);
+int create_thread(Caller caller, pthread_t* handle, const pthread_attr_t* attributes, StartRoutine routine,
+                  void* argument, CreateFunction call);
+
+template <typename Call>
+int join(Caller caller, pthread_t handle, Flags flags, Call call) {
+  const trace::lives::Joinee thread = trace::lives::joining(caller, handle, flags);
+  support::OnExit cancelled([] { trace::events::gave_up(Flag::cancelled); });
+  const int error = call();
+  cancelled.dismiss();
+  if (error == 0) {
+    trace::lives::joined(caller, thread);
+    return 0;
+  }
+  if (error != EBUSY && error != ETIMEDOUT) trace::lives::join_refused(caller, thread);
+  if (!flags.has(Flag::tried)) trace::events::gave_up(Flag::failed);
+  return error;
+}
+
+// The change is recorded beforehand too, because it may take the processor from the caller.
+template <typename Call>
+int reschedule(Caller caller, trace::lives::Target target, format::Scheduling change, Call call) {
+  trace::lives::scheduling(caller, target, change, Flag::requested);
+  const int error = call();
+  trace::lives::scheduling(caller, target, change,
+                           Flags().with(Flag::failed, error != 0).with(Flag::busy, error == EPERM));
+  return error;
+}
+
+// `call` returns what fork() does.
+pid_t fork(Caller caller, pid_t (*call)());
+
+// Code or shared memory has gone from the address space.
+void unloaded();
+void unmapped(const void* start, size_t size);
+
+}  // namespace unknot::seam

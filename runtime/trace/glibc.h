@@ -1,0 +1,79 @@
+// What we know of the insides of glibc's objects (nptl, 2.25 and later).
+#pragma once
+
+#include <pthread.h>
+#include <semaphore.h>
+
+#include <cstdint>
+
+namespace unknot::trace::glibc {
+
+// Other threads write these words while we read them.
+template <typename Word>
+Word peek(const Word& word) {
+  return __atomic_load_n(&word, __ATOMIC_RELAXED);
+}
+
+struct MutexKind {
+  int bits;
+
+  explicit MutexKind(const pthread_mutex_t* mutex) : bits(peek(mutex->__data.__kind)) {}
+
+  bool destroyed() const { return bits == -1; }
+  bool recursive() const { return !destroyed() && (bits & 3) == PTHREAD_MUTEX_RECURSIVE; }
+  bool checks_errors() const { return !destroyed() && (bits & 3) == PTHREAD_MUTEX_ERRORCHECK; }
+  bool robust() const { return (bits & 16) != 0 && !destroyed(); }
+  bool inherits() const { return !destroyed() && (bits & 32) != 0; }
+  bool has_ceiling() const { return !destroyed() && (bits & 64) != 0; }
+  bool process_shared() const { return !destroyed() && (bits & 128) != 0; }  // every robust one claims to be
+  // Whether an unlock by a thread that is not the owner fails with EPERM.
+  bool guards_unlock() const { return recursive() || checks_errors() || robust() || inherits(); }
+  // A try on a robust mutex can leave it locked, and one with a ceiling changes the caller's priority.
+  bool safe_to_try() const { return (bits & (16 | 64)) == 0; }
+};
+
+inline int ceiling_of(const pthread_mutex_t* mutex) {
+  return static_cast<int>(static_cast<unsigned>(peek(mutex->__data.__lock)) >> 19);
+}
+
+// The owner's thread id, or zero.
+inline pid_t owner_of(const pthread_mutex_t* mutex) {
+  // While a robust mutex is inconsistent, only its futex word has the owner.
+  return MutexKind(mutex).robust() ? peek(mutex->__data.__lock) & 0x3fffffff : peek(mutex->__data.__owner);
+}
+
+inline bool is_locked(const pthread_rwlock_t* lock) {
+  constexpr unsigned write_locked = 2;
+  const unsigned readers = peek(lock->__data.__readers);
+  return (readers & write_locked) != 0 || readers >> 3 != 0;
+}
+
+inline bool is_process_shared(const pthread_cond_t* cond) { return (peek(cond->__data.__wrefs) & 1) != 0; }
+inline bool is_destroyed(const pthread_cond_t* cond) { return (peek(cond->__data.__wrefs) & 4) != 0; }
+inline bool has_waiters(const pthread_cond_t* cond) { return peek(cond->__data.__wrefs) >> 3 != 0; }
+
+inline bool is_done(const pthread_once_t* once) { return (__atomic_load_n(once, __ATOMIC_ACQUIRE) & 2) != 0; }
+
+struct Semaphore {
+  uint32_t value;
+  uint32_t waiters;
+  int futex_shared;
+};
+
+struct Barrier {
+  uint32_t in;
+  uint32_t current_round;
+  uint32_t count;
+  int futex_shared;
+};
+
+// Where each kind of object has 16 bytes whose last 12 glibc never uses. In a mutex that is not robust
+// it uses none of them. Static initialisers zero the last 8.
+constexpr size_t mutex_padding = offsetof(pthread_mutex_t, __data.__list);
+constexpr size_t rwlock_padding = offsetof(pthread_rwlock_t, __data.__pad2) - 8;
+constexpr size_t semaphore_padding = 16;
+constexpr size_t barrier_padding = 16;
+static_assert(mutex_padding + 16 == sizeof(pthread_mutex_t) && sizeof(sem_t) == 32 &&
+              sizeof(pthread_barrier_t) == 32);
+
+}  // namespace unknot::trace::glibc

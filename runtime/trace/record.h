@@ -1,0 +1,236 @@
+// The records in a lane and their encoding. docs/trace-format.md says which fields each one uses.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <string_view>
+
+#include "runtime/trace/format.h"
+
+namespace unknot::format {
+
+// The numbers are part of the format: add at the end.
+enum class Op : uint8_t {
+  process = 1,
+  module,
+  site,
+  start,
+  finish,
+  create,
+  created,
+  join,
+  detach,
+  cancel,
+  name,
+  reap,
+  exit,
+  schedule,
+  declare,
+  destroy,
+  block,
+  acquire,
+  give_up,
+  release,
+  wait,
+  wake,
+  signal,
+  arrive,
+  depart,
+  fault,
+  await,
+  unseen,
+  read,  // these two come only from other tools' traces
+  write,
+  limit_,
+};
+
+enum class ObjectType : uint8_t {
+  mutex,
+  spinlock,
+  rwlock,
+  semaphore,
+  condition,
+  barrier,
+  once,
+  futex,
+  limit_
+};
+
+// A set of the bits of an enum.
+template <typename Bit>
+class Set {
+ public:
+  constexpr Set() = default;
+  constexpr Set(Bit bit) : bits_(raw(bit)) {}
+  static constexpr Set of(uint32_t bits) { return Set(static_cast<Bit>(bits)); }
+
+  constexpr uint32_t bits() const { return bits_; }
+  constexpr bool has(Set any) const { return (bits_ & any.bits_) != 0; }
+  constexpr Set operator|(Set other) const { return of(bits_ | other.bits_); }
+  constexpr Set operator&(Set other) const { return of(bits_ & other.bits_); }
+  constexpr Set with(Bit bit, bool wanted) const { return wanted ? *this | bit : *this; }
+  constexpr bool operator==(const Set&) const = default;
+
+ private:
+  std::underlying_type_t<Bit> bits_ = 0;
+};
+
+enum class Flag : uint16_t {
+  remembered = 1,  // an `acquire` that short records may refer to
+  observes = 2,    // comes after the events before `order`, and takes no number of its own
+  visits = 4,      // observes, and the holder's `release` will await it
+  shared = 8,      // for reading
+  tried = 16,      // would have failed rather than wait
+  timed = 32,      // has a deadline
+  all = 64,        // a broadcast
+  failed = 128,    // timed out, refused, or ended by a signal
+  cancelled = 256,
+  busy = 512,        // destroyed while glibc saw it in use; a priority denied for lack of privilege
+  requested = 1024,  // a change of priority that is about to be tried; a `destroy` by an init call
+  resumed = 2048,    // the mutex is taken again at the end of a condition wait
+  detached = 4096,   // a thread that is created detached
+};
+using Flags = Set<Flag>;
+constexpr Flags operator|(Flag a, Flag b) { return Flags(a) | b; }
+
+enum class Trait : uint16_t {
+  recursive = 1,
+  checks_errors = 2,
+  robust = 4,
+  inherits = 8,
+  ceiling = 16,
+  process_shared = 32,
+  prefers_writers = 64,
+  found_locked = 128,  // by a call that the trace does not have, such as one before a fork
+  initialised = 256,   // declared by an init call rather than by first use
+  annotated = 512,     // made known through <unknot/annotate.h>
+};
+using Traits = Set<Trait>;
+
+// How a thread came to be.
+enum class Origin : uint8_t { unknown, thread, fork, exec, spawn, limit_ };
+
+// A broken rule that only the process itself can see.
+enum class Fault : uint8_t {
+  unlock_unlocked,
+  unlock_refused,
+  wait_without_mutex,
+  wait_refused,
+  use_after_destroy,
+  relock_refused,
+  joined_twice,
+  join_refused,
+  limit_,
+};
+
+// Synchronization that the recorder knows it will miss.
+enum class Unseen : uint8_t { deep_binding, own_namespace, system_v_semaphores, limit_ };
+
+// A thread's scheduling. Each part of a change may be `unchanged`.
+struct Scheduling {
+  static constexpr uint8_t unchanged = 0xff;
+  static constexpr int nice_bias = 20;
+
+  uint8_t policy = unchanged;
+  uint8_t priority = unchanged;
+  uint8_t biased_nice = unchanged;
+
+  constexpr uint64_t pack() const { return policy | priority << 8 | biased_nice << 16; }
+  static constexpr Scheduling unpack(uint64_t word) {
+    return {static_cast<uint8_t>(word), static_cast<uint8_t>(word >> 8), static_cast<uint8_t>(word >> 16)};
+  }
+};
+
+struct Record {
+  Op op{};
+  Flags flags{};
+  ObjectId object{};
+  SiteId site{};
+  uint32_t order = 0;
+  uint64_t time = 0;  // nanoseconds of CLOCK_MONOTONIC
+  uint32_t peer = 0;  // the id of a thread, module or process
+  uint64_t value = 0;
+  uint64_t extra = 0;
+  uint32_t kind = 0;  // an ObjectType with its Traits, an Origin, a Fault or an Unseen
+  std::string_view text{};
+};
+
+constexpr uint32_t pack_kind(ObjectType type, Traits traits) { return raw(type) | traits.bits() << 4; }
+
+constexpr size_t longest_text = 4400;
+constexpr size_t longest_record_without_text = 80;
+
+// One byte stands for the acquisition or release of a lock that the lane has just acquired, when
+// nobody else has used it since. Writer and reader keep the same table of such locks.
+constexpr uint8_t short_acquire = 0x80;
+constexpr uint8_t short_release = 0xc0;
+constexpr size_t remembered_locks = 64;
+constexpr size_t slot_of(ObjectId object) { return raw(object) % remembered_locks; }
+
+inline uint8_t* put_number(uint8_t* out, uint64_t number) {
+  for (; number >= 0x80; number >>= 7) *out++ = static_cast<uint8_t>(number | 0x80);
+  *out++ = static_cast<uint8_t>(number);
+  return out;
+}
+
+// Returns null if the number does not end before `end`.
+inline const uint8_t* get_number(const uint8_t* in, const uint8_t* end, uint64_t& number) {
+  number = 0;
+  for (int shift = 0; in < end && shift < 64; shift += 7) {
+    const uint8_t byte = *in++;
+    number |= uint64_t{byte & 0x7fU} << shift;
+    if (byte < 0x80) return in;
+  }
+  return nullptr;
+}
+
+// A record is its op, a mask of the fields that are not zero, and those fields.
+constexpr size_t field_count = 10;
+
+[[gnu::always_inline]] inline uint8_t* encode(uint8_t* out, const Record& record) {
+  const std::array<uint64_t, field_count> fields{
+      record.flags.bits(), raw(record.object), raw(record.site), record.order, record.time,
+      record.peer,         record.value,       record.extra,     record.kind,  record.text.size()};
+  uint64_t mask = 0;
+#pragma GCC unroll 10
+  for (size_t i = 0; i < field_count; ++i) mask |= uint64_t{fields[i] != 0} << i;
+  *out++ = raw(record.op);
+  out = put_number(out, mask);
+#pragma GCC unroll 10
+  for (const uint64_t field : fields) {
+    if (field != 0) out = put_number(out, field);
+  }
+  if (!record.text.empty()) std::memcpy(out, record.text.data(), record.text.size());
+  return out + record.text.size();
+}
+
+// Returns the end of the record, or null if the bytes are not one. The text points into the input.
+inline const uint8_t* decode(const uint8_t* in, const uint8_t* end, Record& record) {
+  const uint8_t op = *in++;
+  uint64_t mask = 0;
+  in = get_number(in, end, mask);
+  if (in == nullptr || op == 0 || op >= raw(Op::limit_) || mask >> field_count != 0) return nullptr;
+  std::array<uint64_t, field_count> fields{};
+  for (; mask != 0; mask &= mask - 1) {
+    in = get_number(in, end, fields[__builtin_ctzll(mask)]);
+    if (in == nullptr) return nullptr;
+  }
+  const auto& [flags, object, site, order, time, peer, value, extra, kind, length] = fields;
+  if (length > static_cast<uint64_t>(end - in) || (flags | object | site | order | peer | kind) >> 32 != 0) {
+    return nullptr;
+  }
+  record = {static_cast<Op>(op),
+            Flags::of(flags),
+            static_cast<ObjectId>(object),
+            static_cast<SiteId>(site),
+            static_cast<uint32_t>(order),
+            time,
+            static_cast<uint32_t>(peer),
+            value,
+            extra,
+            static_cast<uint32_t>(kind),
+            {reinterpret_cast<const char*>(in), length}};
+  return in + length;
+}
+
+}  // namespace unknot::format

@@ -1,0 +1,207 @@
+#include "runtime/trace/unwinder.h"
+
+#include <dlfcn.h>
+#include <fcntl.h>
+#include <libunwind.h>
+#include <sys/stat.h>
+
+#include <cerrno>
+
+#define UNKNOT_QUOTE(name) #name
+#define UNKNOT_SYMBOL(name) UNKNOT_QUOTE(name)
+
+namespace unknot::trace::unwinder {
+
+UNKNOT_THREAD_LOCAL bool is_walking = false;
+
+namespace {
+
+using support::system_call;
+
+// Exported for libunwind's own ptrace and core-file back ends, but in no installed header.
+using SearchTable = int (*)(unw_addr_space_t, unw_word_t, unw_dyn_info_t*, unw_proc_info_t*, int, void*);
+
+struct Library {
+  decltype(&unw_init_remote) init_remote;
+  decltype(&unw_step) step;
+  decltype(&unw_get_reg) get_reg;
+  decltype(&unw_flush_cache) flush_cache;
+  SearchTable search_table;
+  unw_addr_space_t space;
+  char* stack_top;
+  dl_find_object self;
+};
+constinit Library library{};
+constinit std::atomic<bool> loaded = false;
+
+struct Walk {
+  const arch::Frame& frame;
+  Stack& stack;
+  size_t depth = 0;
+  std::array<uintptr_t, 64> readable_pages{};
+
+  bool read(uintptr_t address, unw_word_t& word) {
+    for (const uintptr_t byte : {address, address + sizeof word - 1}) {
+      const uintptr_t page = byte / 4096;
+      uintptr_t& known = readable_pages[page % readable_pages.size()];
+      if (page == 0 || (known != page && !support::is_readable(page * 4096))) return false;
+      known = page;
+    }
+    __builtin_memcpy(&word, reinterpret_cast<const void*>(address), sizeof word);
+    return true;
+  }
+};
+
+// The form of .eh_frame_hdr that linkers write: a sorted table of pairs of 32-bit offsets.
+struct FrameIndex {
+  static constexpr uint32_t usual_encodings = 0x3b031b01;
+  uint32_t version_and_encodings;
+  int32_t eh_frame;
+  uint32_t count;
+};
+
+int find_procedure(unw_addr_space_t space, unw_word_t address, unw_proc_info_t* info, int need_info,
+                   void* walk) {
+  dl_find_object found{};
+  if (_dl_find_object(reinterpret_cast<void*>(address), &found) != 0) return -UNW_ENOINFO;
+  const auto* index = static_cast<const FrameIndex*>(found.dlfo_eh_frame);
+  if (index == nullptr || index->version_and_encodings != FrameIndex::usual_encodings) return -UNW_ENOINFO;
+  unw_dyn_info_t table{};
+  table.start_ip = reinterpret_cast<unw_word_t>(found.dlfo_map_start);
+  table.end_ip = reinterpret_cast<unw_word_t>(found.dlfo_map_end);
+  if (address >= table.end_ip) table.end_ip = address + 1;
+  table.format = UNW_INFO_FORMAT_REMOTE_TABLE;
+  table.u.rti.segbase = reinterpret_cast<unw_word_t>(index);
+  table.u.rti.table_data = reinterpret_cast<unw_word_t>(index + 1);
+  table.u.rti.table_len = index->count;
+  return library.search_table(space, address, &table, info, need_info, walk);
+}
+
+int access_memory(unw_addr_space_t, unw_word_t address, unw_word_t* word, int write, void* walk) {
+  return write == 0 && static_cast<Walk*>(walk)->read(address, *word) ? 0 : -UNW_EINVAL;
+}
+
+int access_register(unw_addr_space_t, unw_regnum_t number, unw_word_t* word, int write, void* walk) {
+  const arch::Frame& frame = static_cast<Walk*>(walk)->frame;
+  switch (write == 0 ? number : -1) {
+    // Inside the call instruction: what follows it may belong to another function.
+    case arch::instruction_pointer_register: *word = frame.return_address - 1; return 0;
+    case arch::stack_pointer_register: *word = frame.caller_stack_pointer(); return 0;
+    case arch::frame_pointer_register: *word = frame.caller_frame_pointer; return 0;
+    default: return -UNW_EBADREG;
+  }
+}
+
+constinit unw_accessors_t accessors{
+    .find_proc_info = find_procedure,
+    .put_unwind_info = [](unw_addr_space_t, unw_proc_info_t*, void*) {},
+    .get_dyn_info_list_addr = [](unw_addr_space_t, unw_word_t*, void*) -> int { return -UNW_ENOINFO; },
+    .access_mem = access_memory,
+    .access_reg = access_register,
+    .access_fpreg = [](unw_addr_space_t, unw_regnum_t, unw_fpreg_t*, int, void*) -> int {
+      return -UNW_EBADREG;
+    },
+    .resume = nullptr,
+    .get_proc_name = nullptr};
+
+bool is_ours(uintptr_t address) {
+  return address >= reinterpret_cast<uintptr_t>(library.self.dlfo_map_start) &&
+         address < reinterpret_cast<uintptr_t>(library.self.dlfo_map_end);
+}
+
+void step_outwards(void* argument) {
+  Walk& walk = *static_cast<Walk*>(argument);
+  unw_cursor_t cursor;
+  if (library.init_remote(&cursor, library.space, &walk) != 0) return;
+  for (size_t steps = 0; steps < 2 * deepest && walk.depth < deepest && library.step(&cursor) > 0; ++steps) {
+    unw_word_t address = 0;
+    unw_word_t stack_pointer = 0;
+    library.get_reg(&cursor, UNW_REG_IP, &address);
+    library.get_reg(&cursor, UNW_REG_SP, &stack_pointer);
+    if (address == 0) return;
+    if (is_ours(address)) continue;
+    const uintptr_t slot = arch::return_address_slot(stack_pointer);
+    unw_word_t there = 0;
+    walk.stack[walk.depth++] = {address, walk.read(slot, there) && there == address ? slot : 0};
+  }
+}
+
+// libunwind opens a pipe when it starts, on the two lowest free descriptors. We never let it use them.
+class PipeCloser {
+ public:
+  PipeCloser() {
+    for (long& end : ends_) end = system_call(SYS_openat, AT_FDCWD, "/", O_PATH | O_CLOEXEC);
+    for (const long end : ends_) system_call(SYS_close, end);
+  }
+  ~PipeCloser() {
+    std::array<struct stat, 2> status{};
+    for (size_t i = 0; i < 2; ++i) {
+      if (system_call(SYS_fstat, ends_[i], &status[i]) != 0 || !S_ISFIFO(status[i].st_mode)) return;
+    }
+    if (status[0].st_ino != status[1].st_ino) return;
+    for (const long end : ends_) system_call(SYS_close, end);
+  }
+  PipeCloser(const PipeCloser&) = delete;
+  PipeCloser& operator=(const PipeCloser&) = delete;
+
+ private:
+  std::array<long, 2> ends_{};
+};
+
+template <typename Function>
+bool bind(void* handle, const char* name, Function& function) {
+  function = reinterpret_cast<Function>(dlsym(handle, name));
+  return function != nullptr;
+}
+
+}  // namespace
+
+void load() {
+  constexpr size_t stack_size = 256 << 10;
+  void* handle = dlopen(arch::unwinder_library, RTLD_NOW | RTLD_LOCAL);
+  auto* stack = static_cast<char*>(support::map_pages(stack_size));
+  decltype(&unw_create_addr_space) create_space = nullptr;
+  decltype(&unw_set_caching_policy) set_caching = nullptr;
+  if (handle == nullptr || stack == nullptr ||
+      !bind(handle, UNKNOT_SYMBOL(unw_create_addr_space), create_space) ||
+      !bind(handle, UNKNOT_SYMBOL(unw_set_caching_policy), set_caching) ||
+      !bind(handle, UNKNOT_SYMBOL(unw_init_remote), library.init_remote) ||
+      !bind(handle, UNKNOT_SYMBOL(unw_step), library.step) ||
+      !bind(handle, UNKNOT_SYMBOL(unw_get_reg), library.get_reg) ||
+      !bind(handle, UNKNOT_SYMBOL(unw_flush_cache), library.flush_cache) ||
+      !bind(handle, UNKNOT_SYMBOL(UNW_OBJ(dwarf_search_unwind_table)), library.search_table)) {
+    dlerror();  // or the program would find our error
+    return;
+  }
+  library.space = create_space(&accessors, 0);
+  if (library.space == nullptr) return;
+  library.stack_top = stack + stack_size;
+  _dl_find_object(&library, &library.self);
+  const support::SignalsBlocked blocked;
+  const PipeCloser closer;
+  is_walking = true;
+  set_caching(library.space, UNW_CACHE_GLOBAL);
+  is_walking = false;
+  loaded = true;
+}
+
+bool is_loaded() { return loaded; }
+
+std::span<const Return> walk(const arch::Frame& frame, Stack& stack) {
+  stack[0] = {frame.return_address, arch::return_address_slot(frame.caller_stack_pointer())};
+  Walk walk{frame, stack, 1};
+  if (loaded) {
+    const int program_errno = errno;
+    is_walking = true;
+    arch::call_on_stack(&walk, step_outwards, library.stack_top);
+    is_walking = false;
+    errno = program_errno;
+  }
+  return {stack.data(), walk.depth};
+}
+
+void forget_code() {
+  if (loaded) library.flush_cache(library.space, 0, 0);
+}
+
+}  // namespace unknot::trace::unwinder
