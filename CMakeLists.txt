@@ -26,6 +26,24 @@ if(NOT PROJECT_IS_TOP_LEVEL)
 endif()
 
 include_directories(${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/runtime/sync/include)
-set(UNKNOT_PRELOAD_FOLDER ${CMAKE_INSTALL_LIBDIR}/unknot)
+
 add_subdirectory(interpose)
 add_subdirectory(analyzer)
+
+option(UNKNOT_TESTS "Build the tests too" OFF)
+if(UNKNOT_TESTS)
+  enable_testing()
+  add_subdirectory(tests)
+endif()
+
+install(FILES README.md LICENSE TYPE DOC)
+install(DIRECTORY docs samples TYPE DOC PATTERN demo EXCLUDE)
+
+set(CPACK_GENERATOR DEB)
+set(CPACK_STRIP_FILES ON)
+set(CPACK_PACKAGE_CONTACT "The unknot authors")
+set(CPACK_PACKAGE_DESCRIPTION "Preloads onto a dynamically linked program and names its bugs at their source lines.")
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS libunwind8)  # loaded with dlopen, so not found by itself
+include(CPack)

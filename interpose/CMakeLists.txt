@@ -23,4 +23,4 @@ target_link_options(unknot_preload PRIVATE -nodefaultlibs
                     LINKER:-z,nodelete)
 target_link_libraries(unknot_preload PRIVATE gcc_s c)
 
-install(TARGETS unknot_preload LIBRARY DESTINATION ${UNKNOT_PRELOAD_FOLDER})
+install(TARGETS unknot_preload LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/unknot)

@@ -70,6 +70,11 @@ Finding ring(const Model& model, const std::vector<WaitEdge>& cycle, const std::
     finding.rule = "deadlock/join";
     finding.message = fmt::format("{} waits for {} to end, which cannot happen while {} is held", joiners[0],
                                   wait_of(model, joiners[0]).joinee, what);
+  } else if (finding.objects.size() == 1 && model.holdings()[finding.objects[0]].type == ObjectType::rwlock) {
+    finding.rule = "deadlock/second-read";
+    finding.message = fmt::format(
+        "{} wait for each other for ever: {} is read-locked again after a writer has asked for it", who,
+        what);
   } else {
     finding.message = fmt::format("{} wait for each other for ever, over {}", who, what);
   }

@@ -63,6 +63,7 @@ Finding describe(const Input& input, const Requests& requests, Cycle found) {
   const std::string who = listed(placeholders(threads));
   const std::string what = listed(placeholders(finding.objects));
   if (finding.objects.size() == 1) {
+    finding.rule = "lock-order/second-read";
     finding.message =
         fmt::format("{} read-locks {} twice, and a writer that asks between the two would block it",
                     finding.dependencies[0].thread, what);

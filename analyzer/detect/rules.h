@@ -17,6 +17,10 @@ inline constexpr std::array kinds = std::to_array<std::string_view>(
     {"deadlock", "lock-order", "missing-signal", "priority-inversion", "data-race", "misuse", "livelock",
      "starvation", "mutual-exclusion", "crash"});
 
+inline constexpr std::string_view second_read_hint =
+    "Do not read-lock twice: once a writer is queued, this kind of rwlock lets no reader in, not even one "
+    "that is inside.";
+
 inline constexpr std::array rules = std::to_array<Rule>({
     {"deadlock/cycle",
      "Take these locks in one fixed order everywhere, or let go of the first before asking for the second."},
@@ -28,6 +32,7 @@ inline constexpr std::array rules = std::to_array<Rule>({
     {"deadlock/upgrade",
      "A read lock cannot be turned into a write lock. Unlock, take the write lock, and test the condition "
      "again."},
+    {"deadlock/second-read", second_read_hint},
     {"deadlock/owner-exited",
      "Unlock on every path out of the thread: look for an early return, break or exit."},
     {"deadlock/held-at-fork",
@@ -46,6 +51,7 @@ inline constexpr std::array rules = std::to_array<Rule>({
     {"lock-order/cycle",
      "Take these locks in one fixed order everywhere (by address or index, say), or in C++ together with "
      "std::scoped_lock."},
+    {"lock-order/second-read", second_read_hint},
     {"lock-order/one-thread",
      "This is safe until a second thread runs the same code. One fixed order would keep it safe."},
     {"lock-order/kept-apart",

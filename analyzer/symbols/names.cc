@@ -126,7 +126,12 @@ const report::Object& Names::object(ObjectId id) {
   if (named.name.empty()) {
     const report::Frame* first = report::user_frame(stack(object.site));
     const std::string place = first != nullptr ? first->place() : "unknown";
-    named.name = fmt::format("{}@{}", named.type, place.substr(place.rfind('/') + 1));
+    const trace::Module& module = catalog_.modules[object.module];
+    const std::string label =
+        object.module != ModuleId::none
+            ? printable(fmt::format("{}+{:#x}", module.path, object.address - module.bias))
+            : place;
+    named.name = fmt::format("{}@{}", named.type, label.substr(label.rfind('/') + 1));
     named.origin = fmt::format("is the {} {} at {}", named.type,
                                object.traits.has(Trait::initialised) ? "initialised" : "first used", place);
     if (first != nullptr && !first->source.empty()) named.origin += ": " + first->source;

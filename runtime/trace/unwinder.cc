@@ -34,16 +34,23 @@ struct Library {
 constinit Library library{};
 constinit std::atomic<bool> loaded = false;
 
+// Pages that were found readable.
+using Pages = std::array<uintptr_t, 256>;
+constinit Pages module_pages{};  // these stay so until a library is unloaded
+constinit Pages other_pages{};   // and these for one walk
+
 struct Walk {
   const arch::Frame& frame;
   Stack& stack;
   size_t depth = 0;
-  std::array<uintptr_t, 64> readable_pages{};
+  uintptr_t module_start = 0;  // of the module whose unwind tables are being read
+  uintptr_t module_end = 0;
 
-  bool read(uintptr_t address, unw_word_t& word) {
+  bool read(uintptr_t address, unw_word_t& word) const {
     for (const uintptr_t byte : {address, address + sizeof word - 1}) {
       const uintptr_t page = byte / 4096;
-      uintptr_t& known = readable_pages[page % readable_pages.size()];
+      uintptr_t& known =
+          (byte >= module_start && byte < module_end ? module_pages : other_pages)[page % Pages().size()];
       if (page == 0 || (known != page && !support::is_readable(page * 4096))) return false;
       known = page;
     }
@@ -69,7 +76,8 @@ int find_procedure(unw_addr_space_t space, unw_word_t address, unw_proc_info_t* 
   unw_dyn_info_t table{};
   table.start_ip = reinterpret_cast<unw_word_t>(found.dlfo_map_start);
   table.end_ip = reinterpret_cast<unw_word_t>(found.dlfo_map_end);
-  if (address >= table.end_ip) table.end_ip = address + 1;
+  static_cast<Walk*>(walk)->module_start = table.start_ip;
+  static_cast<Walk*>(walk)->module_end = table.end_ip;
   table.format = UNW_INFO_FORMAT_REMOTE_TABLE;
   table.u.rti.segbase = reinterpret_cast<unw_word_t>(index);
   table.u.rti.table_data = reinterpret_cast<unw_word_t>(index + 1);
@@ -111,6 +119,7 @@ bool is_ours(uintptr_t address) {
 
 void step_outwards(void* argument) {
   Walk& walk = *static_cast<Walk*>(argument);
+  other_pages = {};
   unw_cursor_t cursor;
   if (library.init_remote(&cursor, library.space, &walk) != 0) return;
   for (size_t steps = 0; steps < 2 * deepest && walk.depth < deepest && library.step(&cursor) > 0; ++steps) {
@@ -118,7 +127,8 @@ void step_outwards(void* argument) {
     unw_word_t stack_pointer = 0;
     library.get_reg(&cursor, UNW_REG_IP, &address);
     library.get_reg(&cursor, UNW_REG_SP, &stack_pointer);
-    if (address == 0) return;
+    // Generated code has no unwind tables and no names, and its addresses keep changing.
+    if (dl_find_object module; _dl_find_object(reinterpret_cast<void*>(address - 1), &module) != 0) return;
     if (is_ours(address)) continue;
     const uintptr_t slot = arch::return_address_slot(stack_pointer);
     unw_word_t there = 0;
@@ -162,9 +172,14 @@ void load() {
   auto* stack = static_cast<char*>(support::map_pages(stack_size));
   decltype(&unw_create_addr_space) create_space = nullptr;
   decltype(&unw_set_caching_policy) set_caching = nullptr;
+  decltype(&unw_set_cache_size) set_cache_size = nullptr;
+  // With none of the three named policies, libunwind caches as for UNW_CACHE_GLOBAL but skips the lock,
+  // which costs two system calls a frame. Our caller holds one already.
+  const auto cache_without_lock = static_cast<unw_caching_policy_t>(3);
   if (handle == nullptr || stack == nullptr ||
       !bind(handle, UNKNOT_SYMBOL(unw_create_addr_space), create_space) ||
       !bind(handle, UNKNOT_SYMBOL(unw_set_caching_policy), set_caching) ||
+      !bind(handle, UNKNOT_SYMBOL(unw_set_cache_size), set_cache_size) ||
       !bind(handle, UNKNOT_SYMBOL(unw_init_remote), library.init_remote) ||
       !bind(handle, UNKNOT_SYMBOL(unw_step), library.step) ||
       !bind(handle, UNKNOT_SYMBOL(unw_get_reg), library.get_reg) ||
@@ -180,7 +195,8 @@ void load() {
   const support::SignalsBlocked blocked;
   const PipeCloser closer;
   is_walking = true;
-  set_caching(library.space, UNW_CACHE_GLOBAL);
+  set_caching(library.space, cache_without_lock);
+  set_cache_size(library.space, 4096, 0);
   is_walking = false;
   loaded = true;
 }
@@ -201,6 +217,7 @@ std::span<const Return> walk(const arch::Frame& frame, Stack& stack) {
 }
 
 void forget_code() {
+  module_pages = {};
   if (loaded) library.flush_cache(library.space, 0, 0);
 }
 
