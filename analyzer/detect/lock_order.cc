@@ -139,15 +139,19 @@ void find_errors(const Input& input, const Requests& requests, SiteSets& accepte
 void find_notes(const Input& input, const Requests& requests, SiteSets& accepted, Output& output) {
   Budget budget(steps_for_notes);
   size_t notes = 0;
-  CycleSearch search{.needs_distinct_threads = false,
-                     .may_meet = [](const Request&, const Request&) { return true; },
-                     .accepted = &accepted};
+  std::unordered_set<ObjectId> accused;  // a note on these would only distract from their error
+  for (const Finding& finding : output.findings) {
+    if (finding.severity == Severity::error) accused.insert(finding.objects.begin(), finding.objects.end());
+  }
+  CycleSearch search{.may_meet = [](const Request&, const Request&) { return true; }, .accepted = &accepted};
   search.accept = [&](Cycle cycle) {
     const bool has_distinct_threads = threads_of(cycle).size() == cycle.size();
     const char* excuse = excuse_for(input, requests, cycle);
     // The search for errors has run out of steps before this one.
     const bool is_unjudged = has_distinct_threads && excuse == nullptr && !output.gaps.empty();
     if (is_unjudged) return false;
+    if (std::ranges::any_of(cycle, [&](const Request* request) { return accused.contains(request->lock); }))
+      return true;
     Finding finding = describe(input, requests, cycle);
     finding.severity = Severity::note;
     finding.rule = has_distinct_threads || excuse != nullptr ? RuleId("lock-order/kept-apart")
@@ -160,6 +164,8 @@ void find_notes(const Input& input, const Requests& requests, SiteSets& accepted
     if (++notes == most_notes) budget.limit_to(-1);
     return true;
   };
+  search_cycles(requests, input.model.catalog(), search, budget);
+  search.needs_distinct_threads = false;
   search_cycles(requests, input.model.catalog(), search, budget);
 }
 

@@ -144,6 +144,11 @@ void find_missing_signals(const Input& input, Output& output) {
   std::vector<Candidate> candidates;
   for (const auto& [object, waiters] : unexplained_sleepers(
            input, output, {ObjectType::condition, ObjectType::semaphore, ObjectType::futex})) {
+    // That is reported as a misuse.
+    if (input.model.incidents().has_pulled_away(object)) {
+      output.explained.insert(waiters.begin(), waiters.end());
+      return;
+    }
     candidates.push_back(examine(input, object, waiters));
   }
   // Of equals, the wait that began first: the later ones are likely to be its consequences.

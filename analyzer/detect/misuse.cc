@@ -121,9 +121,16 @@ void find_unjoined(const Model& model, Output& output) {
 }  // namespace
 
 void find_misuse(const Input& input, Output& output) {
-  // Once a mutex has been unlocked from under its owner, the owner's own unlock is no second bug.
+  // Once a mutex has been unlocked or initialised from under its owner, the owner's unlock is no second bug.
+  const auto& objects = input.model.catalog().objects;
   const auto follows_from_another = [&](const Incident& incident) {
-    return incident.kind == Kind::unlock_unlocked && input.model.holdings()[incident.object].was_passed_on;
+    const auto took_it_away = [&](const auto& entry) {
+      return entry.second.kind == Kind::reinit_held &&
+             objects[entry.second.object].address == objects[incident.object].address;
+    };
+    return incident.kind == Kind::unlock_unlocked &&
+           (input.model.holdings()[incident.object].was_passed_on ||
+            std::ranges::any_of(input.model.incidents().all(), took_it_away));
   };
   for (const auto& [key, incident] : input.model.incidents().all()) {
     if (!follows_from_another(incident)) output.findings.push_back(describe(incident));

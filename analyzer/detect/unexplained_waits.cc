@@ -29,7 +29,7 @@ void find_unexplained_waits(const Input& input, Output& output) {
   bool is_stuck = false;
   for (const ProcessId process : catalog.processes.ids())
     is_stuck |= catalog.processes[process].sighting == Sighting::stuck;
-  if (is_stuck && output.findings.empty()) {
+  if (is_stuck && output.explained.empty()) {
     output.findings.push_back(
         {.rule = "deadlock/unseen",
          .message = input.has_lost_events

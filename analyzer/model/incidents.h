@@ -1,6 +1,7 @@
 // Calls that broke a rule of the API, or came close.
 #pragma once
 
+#include <algorithm>
 #include <map>
 
 #include "analyzer/model/holdings.h"
@@ -52,6 +53,15 @@ class Incidents {
   void add(const Incident& incident) {
     const auto [known, is_new] = incidents_.try_emplace({incident.kind, incident.site}, incident);
     if (!is_new) ++known->second.count;
+  }
+
+  // Whether the object was destroyed or initialised again while a thread waited on it.
+  bool has_pulled_away(ObjectId object) const {
+    return std::any_of(incidents_.begin(), incidents_.end(), [object](const auto& entry) {
+      const Incident& incident = entry.second;
+      return incident.object == object && (incident.kind == Incident::Kind::destroy_awaited ||
+                                           incident.kind == Incident::Kind::reinit_awaited);
+    });
   }
 
   const auto& all() const { return incidents_; }

@@ -7,6 +7,7 @@ namespace unknot::model {
 namespace {
 
 // glibc's locks let newcomers barge in while a woken waiter gets going, so a count alone says little.
+// Nor is it starvation when each thread of a crowd gets in first once.
 constexpr uint32_t many_overtakings = 500;
 constexpr Nanoseconds long_wait = 100'000'000;
 
@@ -60,7 +61,7 @@ inline void Model::on_request(const Event& event) {
 inline void Model::on_acquire(const Event& event) {
   Thread& thread = threads_[event.thread];
   const bool was_requested = thread.wait && thread.wait->object == event.object;
-  if (thread.wait) end_wait(event);
+  if (thread.wait && !thread.wait->is_for_signal) end_wait(event);
   if (!was_requested) on_request(event);
   holdings_.acquire(event);
   const Holdings::Object& object = holdings_[event.object];
@@ -114,7 +115,9 @@ void Model::note_joiner(const Event& event) {
 
 void Model::begin_wait(const Event& event) {
   Thread& thread = threads_[event.thread];
-  if (thread.wait) end_wait(event);  // left by longjmp, or a handler waits on top of it
+  if (thread.wait && thread.wait->is_for_signal && event.op == Op::block)
+    thread.interrupted = std::exchange(thread.wait, std::nullopt);
+  while (thread.wait) end_wait(event);  // left by longjmp
   Wait& wait =
       thread.wait.emplace(Wait{event.object, event.peer, {}, event.site, event.flags, event.time, position_});
   wait.is_for_signal = event.op == Op::wait;
@@ -134,7 +137,9 @@ void Model::begin_wait(const Event& event) {
 }
 
 void Model::end_wait(const Event& event) {
-  const std::optional<Wait> wait = std::exchange(threads_[event.thread].wait, std::nullopt);
+  Thread& thread = threads_[event.thread];
+  const std::optional<Wait> wait =
+      std::exchange(thread.wait, std::exchange(thread.interrupted, std::nullopt));
   if (!wait) return;
   if (priorities_.matter()) priorities_.on_wait_end(event.thread, event.time);
   if (wait->object == ObjectId::none) {
@@ -158,7 +163,7 @@ void Model::note_contention(const Event& event, const Wait& wait) {
   if (always_blocks && !wait.is_contended && overtakings == 0) return;
   Contention& known = contention_[pair_key(wait.object, wait.site)];
   known = {wait.object, wait.site, known.count + 1, known.total + time, std::max(known.longest, time)};
-  if (overtakings >= static_cast<int32_t>(many_overtakings) && time >= long_wait) {
+  if (overtakings >= static_cast<int64_t>(many_overtakings + 2 * threads_.size()) && time >= long_wait) {
     incidents_.add({.kind = Incident::Kind::overtaken,
                     .thread = event.thread,
                     .site = wait.site,

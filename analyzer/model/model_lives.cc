@@ -61,7 +61,7 @@ void Model::end_process(pid_t pid, Process::End end) {
 }
 
 void Model::on_finish(const Event& event) {
-  end_wait(event);
+  while (threads_[event.thread].wait) end_wait(event);
   threads_[event.thread].stage = Thread::Stage::finished;
   threads_[event.thread].finished = event.time;
   for (const Hold& hold : holdings_[event.thread]) {

@@ -73,6 +73,8 @@ struct Thread {
   Nanoseconds started = 0;
   Nanoseconds finished = 0;
   std::optional<Wait> wait;
+  // A wait for a signal on top of which a handler, or the unwinding of a cancellation, waits for a lock.
+  std::optional<Wait> interrupted;
   ObjectId last_barrier{};
   Priority priority;
   std::optional<Priority> requested;  // a change that may have taken effect already

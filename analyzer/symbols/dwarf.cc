@@ -157,7 +157,7 @@ std::string path_into(Dwarf_Die outer, uint64_t offset, bool is_own_type) {
         type = type_of(array);
         const uint64_t size = type ? size_of_type(*type) : 0;
         // Bytes are only storage, such as that of a std::optional.
-        if (size <= 1) break;
+        if (size == 0 || (size == 1 && !is_own_type)) break;
         index_array(array, size, offset, path);
         continue;
       }

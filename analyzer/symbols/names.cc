@@ -136,7 +136,13 @@ const report::Object& Names::object(ObjectId id) {
                                object.traits.has(Trait::initialised) ? "initialised" : "first used", place);
     if (first != nullptr && !first->source.empty()) named.origin += ": " + first->source;
   }
-  if (const size_t count = ++name_counts_[named.name]; count > 1) named.name += fmt::format("#{}", count);
+  // A variable that is initialised again is still that variable.
+  std::map<uint64_t, size_t>& bearers = name_bearers_[named.name];
+  const size_t count = bearers
+                           .try_emplace(object.module != ModuleId::none ? object.address : ~uint64_t{raw(id)},
+                                        bearers.size() + 1)
+                           .first->second;
+  if (count > 1) named.name += fmt::format("#{}", count);
   return objects_[id] = std::move(named);
 }
 

@@ -17,7 +17,7 @@ class Names {
 
   const report::Stack& stack(SiteId site);
 
-  // No two objects get the same name.
+  // Objects that would have the same name get "#2" and so on.
   const report::Object& object(ObjectId id);
 
   // "T2", or "T2 (logger)" if the program has named it.
@@ -44,7 +44,7 @@ class Names {
   std::map<std::pair<ModuleId, uint64_t>, report::Stack> frames_;
   std::unordered_map<SiteId, report::Stack> stacks_;
   std::unordered_map<ObjectId, report::Object> objects_;
-  std::map<std::string, size_t> name_counts_;
+  std::map<std::string, std::map<uint64_t, size_t>> name_bearers_;
   std::map<std::string, std::vector<std::string>> sources_;
   std::set<std::string> remarks_;
 };
