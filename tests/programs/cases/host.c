@@ -57,7 +57,9 @@ CASE(bad_arguments_fail_as_they_do_natively) {
 }
 
 THREAD(lock_with_cancel_pending) {
+  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, NULL);
   meet(2);
+  pthread_setcancelstate(PTHREAD_CANCEL_ENABLE, NULL);
   for (int i = 0; i < 50000; i++) visit(&mutex);
   pass_turn();
   sem_wait(&ticks);
