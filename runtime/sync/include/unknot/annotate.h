@@ -61,8 +61,29 @@ __attribute__((weak, visibility("default"))) void unknot_annotate(int operation,
                                                                   int type, long value, const void* detail);
 
 #define UNKNOT_INLINE static inline __attribute__((always_inline, unused))
-#define UNKNOT_ANNOTATE(operation, object, type, value, detail) \
-  (__builtin_expect(&unknot_annotate != 0, 0) ? unknot_annotate(operation, object, type, value, detail) : (void)0)
+
+typedef void (*unknot_annotator)(int, const volatile void*, int, long, const void*);
+
+/* unknot_annotate, or null. In code that is not position-independent, the compiler takes a function's
+ * address as a constant, which the linker fixes at zero for a missing weak symbol. Reading the global
+ * offset table by hand leaves the answer to the dynamic loader, and so to LD_PRELOAD. */
+UNKNOT_INLINE unknot_annotator unknot_find_annotator(void) {
+#if defined(__x86_64__) && defined(__LP64__) && !defined(__PIC__)
+  unknot_annotator found;
+  __asm__(
+      ".weak unknot_annotate\n\t"
+      "{movq unknot_annotate@GOTPCREL(%%rip), %0|mov %0, QWORD PTR [rip + unknot_annotate@GOTPCREL]}"
+      : "=r"(found));
+  return found;
+#else
+  return &unknot_annotate;
+#endif
+}
+
+#define UNKNOT_ANNOTATE(operation, object, type, value, detail)          \
+  (__builtin_expect(!!unknot_find_annotator(), 0)                        \
+       ? unknot_find_annotator()(operation, object, type, value, detail) \
+       : (void)0)
 
 /* NOLINTBEGIN(modernize-use-nullptr): this is C too. */
 
