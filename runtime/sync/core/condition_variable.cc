@@ -6,29 +6,31 @@ namespace unknot::sync::core {
 
 ConditionVariable::Wait::Wait(ConditionVariable& condition) noexcept
     : condition_(condition), visit_(condition.visitors_) {
-  WaitQueue::Guard(condition.queue_).push_back(self_);
+  WaitQueue::Guard queue(condition.queue_);
+  is_first_ = queue.front() == nullptr;
+  if (is_first_) self_.ask_for_rank();
+  queue.push_back(self_);
 }
 
 ConditionVariable::Wait::~Wait() {
   if (!finished_ && condition_.queue_.withdraw(self_) != Verdict::none) condition_.notify_one();
 }
 
-// Asking for the priority takes a system call, so it is put off until the mutex is free and sleep is certain.
+// A waiter that had company on arrival is ranked only now, since the caller's mutex was held then.
 void ConditionVariable::Wait::move_up_by_priority() noexcept {
-  const int priority = realtime_priority();
+  const int priority = realtime_priority(identity().thread);
   if (priority == 0) return;
   WaitQueue::Guard queue(condition_.queue_);
   if (!queue.remove(self_)) return;
-  self_.priority = priority;
+  self_.set_rank(priority);
   queue.push_back(self_);
 }
 
 bool ConditionVariable::Wait::sleep(const Patience& patience) {
-  bool notified = self_.spin();
-  if (!notified) {
-    move_up_by_priority();
-    notified = condition_.queue_.wait(self_, patience) != Verdict::none;
-  }
+  if (!is_first_) move_up_by_priority();
+  // Further back, spinning would only take a processor from those ahead.
+  const bool notified =
+      (is_first_ && self_.spin()) || condition_.queue_.wait(self_, patience) != Verdict::none;
   finished_ = true;
   return notified;
 }

@@ -34,9 +34,9 @@ bool is_sibling(ThreadId thread) noexcept {
   return arch::system_call(SYS_tgkill, identity().process, thread, 0) != -ESRCH;
 }
 
-int realtime_priority() noexcept {
+int realtime_priority(ThreadId thread) noexcept {
   sched_param parameters{};
-  arch::system_call(SYS_sched_getparam, 0, &parameters);
+  arch::system_call(SYS_sched_getparam, thread, &parameters);
   return parameters.sched_priority;
 }
 

@@ -5,6 +5,8 @@
 // cached id counts only while the process id that was cached with it is still there.
 #pragma once
 
+#include <unknot/core/thread_id.h>
+
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
@@ -12,7 +14,6 @@
 namespace unknot::sync::core {
 
 enum class ProcessId : int32_t { unknown = 0, invalid = -1 };
-enum class ThreadId : int32_t { none = 0 };
 
 constexpr size_t page_size = 4096;
 
@@ -34,17 +35,16 @@ struct alignas(page_size) ProcessPage {
 
 Identity refresh_identity() noexcept;
 
-inline Identity identity() noexcept {
-  if (cached_identity.process == process_page.id.load(std::memory_order_relaxed)) [[likely]] {
-    return cached_identity;
-  }
-  return refresh_identity();
+inline bool is_identity_cached() noexcept {
+  return cached_identity.process == process_page.id.load(std::memory_order_relaxed);
 }
+
+inline Identity identity() noexcept { return is_identity_cached() ? cached_identity : refresh_identity(); }
 
 // Whether this is a living thread of this process.
 bool is_sibling(ThreadId thread) noexcept;
 
 // 1 to 99 for a real-time thread, otherwise 0. Costs a system call.
-int realtime_priority() noexcept;
+int realtime_priority(ThreadId thread) noexcept;
 
 }  // namespace unknot::sync::core

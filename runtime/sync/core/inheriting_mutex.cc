@@ -30,7 +30,7 @@ bool InheritingMutex::try_lock() noexcept {
 
 bool InheritingMutex::lock_contended(const Deadline& deadline) noexcept {
   // This overtakes nobody: while the kernel has waiters, the word is never 0.
-  if (spin_until(backing_off, [this] { return !is_locked() && try_lock(); })) return true;
+  if (spin_while_it_pays(backing_off, [this] { return !is_locked() && try_lock(); })) return true;
   while (!try_lock()) {
     const uint32_t seen = word_.load(std::memory_order_relaxed);
     if (seen == 0) continue;

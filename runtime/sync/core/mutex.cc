@@ -1,12 +1,11 @@
 #include <unknot/core/mutex.h>
 
-#include "runtime/sync/core/identity.h"
 #include "runtime/sync/core/spin.h"
 
 namespace unknot::sync::core {
 
 bool Mutex::spin(uint32_t to_clear) noexcept {
-  return spin_until(backing_off, [&] {
+  return spin_while_it_pays(backing_off, [&] {
     uint32_t state = state_.load(std::memory_order_relaxed);
     return (state & locked) == 0 &&
            state_.compare_exchange_strong(state, (state | locked) & ~to_clear, std::memory_order_acquire);
@@ -35,9 +34,10 @@ bool Mutex::enqueue_or_lock(Waiter& self, bool was_woken) noexcept {
 bool Mutex::lock_contended(const Deadline& deadline) noexcept {
   if (spin(0)) return true;
   Waiter self;
-  self.priority = realtime_priority();
+  self.ask_for_rank();
   for (int losses = 0;; ++losses) {
     if (losses == losses_before_hand_over) self.claim = Claim::overdue;
+    if (!queue_.looks_empty()) self.settle_rank();
     if (enqueue_or_lock(self, losses > 0)) return true;
     const Verdict verdict = queue_.wait(self, {deadline});
     if (verdict != Verdict::retry) return verdict == Verdict::granted;

@@ -15,8 +15,12 @@ class Permits::Sleeper {
   Sleeper(const Sleeper&) = delete;
   Sleeper& operator=(const Sleeper&) = delete;
   ~Sleeper() {
-    const uint64_t word = word_.fetch_sub(one_sleeper, std::memory_order_relaxed) - one_sleeper;
-    if (count_of(word) != 0 && has_sleepers(word)) wake_one(&word_);
+    uint64_t word = word_.load(std::memory_order_relaxed);
+    uint64_t left = 0;
+    do {
+      left = (word - one_sleeper) & ~waking;
+    } while (!word_.compare_exchange_weak(word, with_waking(left), std::memory_order_relaxed));
+    if (must_wake(left)) wake_one(&word_);
   }
 
  private:
@@ -27,9 +31,10 @@ void Permits::wake_one(const void* word) noexcept { futex_wake(word, 1); }
 
 template <typename Attempt>
 WaitResult Permits::wait_until(const Patience& patience, Attempt succeeded) {
-  if (spin_until(backing_off, succeeded)) return WaitResult::woken;
+  if (spin_while_it_pays(backing_off, succeeded)) return WaitResult::woken;
   const Sleeper sleeper(word_);
   while (!succeeded()) {
+    word_.fetch_and(~waking, std::memory_order_relaxed);
     const WaitResult result = futex_wait(&word_, 0, patience);
     if (result != WaitResult::woken) return result;
   }

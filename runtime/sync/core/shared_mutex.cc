@@ -17,7 +17,7 @@ void SharedMutex::admit(WaitQueue::Guard& queue, WakeList& admitted) noexcept {
 }
 
 bool SharedMutex::lock_contended(Access access, const Deadline& deadline) noexcept {
-  if (spin_until(backing_off, [&] { return try_lock(access); })) return true;
+  if (spin_while_it_pays(backing_off, [&] { return try_lock(access); })) return true;
   Waiter self;
   self.claim = access == Access::shared ? Claim::shared : Claim::ordinary;
   {

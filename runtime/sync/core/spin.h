@@ -3,6 +3,8 @@
 // waited for may need this very processor.
 #pragma once
 
+#include <cstdint>
+
 #include "runtime/arch.h"
 
 namespace unknot::sync::core {
@@ -18,6 +20,8 @@ struct SpinPlan {
 constexpr SpinPlan backing_off{.first_gap = 4, .longest_gap = 64, .total = 256};
 // For a word that changes only to end the wait.
 constexpr SpinPlan watching{.first_gap = 1, .longest_gap = 4, .total = 128};
+// The same, long enough for a sleeping thread to wake and answer.
+constexpr SpinPlan awaiting_answer{.first_gap = 1, .longest_gap = 4, .total = 1024};
 
 // Whether `succeeded()` came true in time.
 template <typename Attempt>
@@ -28,6 +32,31 @@ bool spin_until(SpinPlan plan, Attempt succeeded) {
     spent += gap;
   }
   return true;
+}
+
+// Spinning is wasted when waits are long, or when the awaited thread shares this processor. The hypothesis is
+// that a thread's next wait at one place in the code resembles its last. So each spin in vain doubles the
+// number of waits that go without, and one that pays clears the debt.
+template <typename Attempt>
+bool spin_while_it_pays(SpinPlan plan, Attempt succeeded) {
+  constexpr uint8_t highest_penalty = 63;
+  struct Record {
+    uint8_t to_skip;
+    uint8_t penalty;
+  };
+  [[gnu::tls_model("initial-exec")]] static constinit thread_local Record record{};
+  if (succeeded()) return true;  // says nothing about spinning
+  if (record.to_skip > 0) {
+    --record.to_skip;
+    return false;
+  }
+  if (spin_until(plan, succeeded)) {
+    record.penalty = 0;
+    return true;
+  }
+  record.to_skip = record.penalty;
+  if (record.penalty < highest_penalty) record.penalty = 2 * record.penalty + 1;
+  return false;
 }
 
 }  // namespace unknot::sync::core

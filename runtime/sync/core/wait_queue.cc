@@ -7,7 +7,7 @@
 namespace unknot::sync::core {
 
 bool Waiter::spin() const noexcept {
-  return spin_until(watching, [this] { return verdict() != Verdict::none; });
+  return spin_while_it_pays(awaiting_answer, [this] { return verdict() != Verdict::none; });
 }
 
 WaitResult Waiter::sleep(const Patience& patience) {
@@ -27,6 +27,13 @@ const FutexWord* Waiter::tell(Verdict verdict) noexcept {
 
 void Waiter::wake(Verdict verdict) noexcept {
   if (const FutexWord* word = tell(verdict)) futex_wake(word, 1);
+}
+
+void Waiter::ask_for_rank() noexcept { unranked_ = identity().thread; }
+
+void Waiter::settle_rank() noexcept {
+  if (unranked_ != ThreadId::none) priority_ = realtime_priority(unranked_);
+  unranked_ = ThreadId::none;
 }
 
 void WakeList::add(Waiter& waiter) noexcept {
@@ -86,17 +93,21 @@ bool WaitQueue::Guard::is_among_first(const Waiter* waiter, size_t count) const 
   return ahead < count;
 }
 
-// Puts the waiter behind all those of at least the given priority. When all are equal, that takes no search.
-void WaitQueue::Guard::insert(Waiter& waiter, int behind_priority) noexcept {
+// Only a waiter that joined an empty queue can be unranked, and it stays at the front until someone might
+// pass it. When all priorities are equal, neither end takes a search.
+void WaitQueue::Guard::insert(Waiter& waiter, bool ahead_of_equals) noexcept {
   if (front_ == nullptr) {
     front_ = waiter.next_ = waiter.previous_ = &waiter;
     return;
   }
+  waiter.settle_rank();
+  const int yields_to = waiter.priority_ + (ahead_of_equals ? 1 : 0);
+  if (yields_to > 0) front_->settle_rank();
   Waiter* ahead = front_->previous_;
-  if (front_->priority < behind_priority) {
+  if (front_->priority_ < yields_to) {
     front_ = &waiter;
   } else {
-    while (ahead->priority < behind_priority) ahead = ahead->previous_;
+    while (ahead->priority_ < yields_to) ahead = ahead->previous_;
   }
   waiter.previous_ = ahead;
   waiter.next_ = ahead->next_;

@@ -30,6 +30,9 @@ class Kind {
       : bits_(__atomic_load_n(&mutex->__data.__kind, __ATOMIC_RELAXED)) {}
 
   bool is_ours() const { return (bits_ & (robust | priority_protect | process_shared)) == 0; }
+  bool is_plain() const {
+    return (bits_ & (type | robust | priority_inherit | priority_protect | process_shared)) == 0;
+  }
   bool inherits() const { return (bits_ & priority_inherit) != 0; }
   bool is_recursive() const { return (bits_ & type) == PTHREAD_MUTEX_RECURSIVE; }
   bool knows_owner() const { return is_recursive() || (bits_ & type) == PTHREAD_MUTEX_ERRORCHECK; }
@@ -91,7 +94,7 @@ template <typename Take>
   return error;
 }
 
-int lock(pthread_mutex_t* mutex) {
+[[gnu::noinline]] int lock(pthread_mutex_t* mutex) {
   const Kind kind(mutex);
   if (!kind.is_ours()) return setting.glibc.pthread_mutex_lock(mutex);
   return acquire(mutex, kind, EDEADLK, [](auto& core) {
@@ -100,7 +103,7 @@ int lock(pthread_mutex_t* mutex) {
   });
 }
 
-int trylock(pthread_mutex_t* mutex) {
+[[gnu::noinline]] int trylock(pthread_mutex_t* mutex) {
   const Kind kind(mutex);
   if (!kind.is_ours()) return setting.glibc.pthread_mutex_trylock(mutex);
   return acquire(mutex, kind, EBUSY, [](auto& core) { return core.try_lock() ? 0 : EBUSY; });
@@ -121,7 +124,7 @@ int clocklock(pthread_mutex_t* mutex, clockid_t clock, const timespec* time) {
 int timedlock(pthread_mutex_t* mutex, const timespec* time) { return clocklock(mutex, CLOCK_REALTIME, time); }
 
 // As in glibc, anyone may unlock a default mutex, locked or not, unless it asked for inheritance.
-int unlock(pthread_mutex_t* mutex) {
+[[gnu::noinline]] int unlock(pthread_mutex_t* mutex) {
   const Kind kind(mutex);
   if (!kind.is_ours()) return setting.glibc.pthread_mutex_unlock(mutex);
   Object& object = object_of(mutex);
@@ -144,6 +147,24 @@ int destroy(pthread_mutex_t* mutex) {
   if (object.use_count() != 0 || with_core(mutex, kind, [](auto& core) { return core.is_locked(); }))
     return EBUSY;
   object.kind.store(Kind::destroyed, std::memory_order_relaxed);
+  return 0;
+}
+
+// Shortcuts for a default mutex under the fast flavour. They need no stack frame, which is what it takes to
+// keep up with glibc when there is no contention.
+template <int (*InFull)(pthread_mutex_t*)>
+int take_quickly(pthread_mutex_t* mutex) {
+  if (!Kind(mutex).is_plain() || !core::is_identity_cached()) return InFull(mutex);
+  const ThreadId self = core::cached_identity.thread;
+  if (!reinterpret_cast<core::Mutex*>(mutex)->try_lock()) return InFull(mutex);
+  object_of(mutex).owner.store(self, std::memory_order_relaxed);
+  return 0;
+}
+
+int unlock_quickly(pthread_mutex_t* mutex) {
+  if (!Kind(mutex).is_plain()) return unlock(mutex);
+  object_of(mutex).owner.store(ThreadId::none, std::memory_order_relaxed);
+  reinterpret_cast<core::Mutex*>(mutex)->unlock();
   return 0;
 }
 
@@ -173,12 +194,13 @@ int lock_after_wait(pthread_mutex_t* mutex) {
 }
 
 void replace_mutex(Functions& functions) {
+  const bool is_fast = setting.flavour == Flavour::fast;
   functions.pthread_mutex_destroy = destroy;
-  functions.pthread_mutex_lock = lock;
-  functions.pthread_mutex_trylock = trylock;
+  functions.pthread_mutex_lock = is_fast ? take_quickly<lock> : lock;
+  functions.pthread_mutex_trylock = is_fast ? take_quickly<trylock> : trylock;
   functions.pthread_mutex_timedlock = timedlock;
   functions.pthread_mutex_clocklock = clocklock;
-  functions.pthread_mutex_unlock = unlock;
+  functions.pthread_mutex_unlock = is_fast ? unlock_quickly : unlock;
 }
 
 }  // namespace unknot::sync::posix

@@ -28,6 +28,7 @@ class ConditionVariable {
     Waiter self_;
     ConditionVariable& condition_;
     Visitors::Visit visit_;
+    bool is_first_ = false;
     bool finished_ = false;
   };
 

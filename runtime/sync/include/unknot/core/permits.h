@@ -14,8 +14,8 @@ class Permits {
  public:
   static constexpr uint32_t max = INT_MAX;
 
-  // Bits 0 to 31 count permits, and are the futex. Bits 32 to 61 count sleepers; after a fork they may be
-  // too many, which costs needless wake-ups. The top two bits are for the word's users.
+  // Bits 0 to 30 count permits, and with `waking` they are the futex. Bits 32 to 61 count sleepers; after a
+  // fork they may be too many, which costs a needless wake-up. The top two bits are for the word's users.
   static constexpr uint64_t reserved_flag = uint64_t{1} << 62;  // FairSemaphore's: there may be a queue
   static constexpr uint64_t foreign_flag = uint64_t{1} << 63;   // never read or changed in `core`
 
@@ -32,14 +32,13 @@ class Permits {
     return false;
   }
 
-  // False if the count is at its maximum. Only the post that ends a drought wakes a sleeper: while permits
-  // remain, each sleeper that leaves wakes the next.
+  // False if the count is at its maximum.
   bool add() noexcept {
     uint64_t word = word_.load(std::memory_order_relaxed);
     do {
       if (count_of(word) == max) return false;
-    } while (!word_.compare_exchange_weak(word, word + 1, std::memory_order_release));
-    if (count_of(word) == 0 && has_sleepers(word)) wake_one(&word_);
+    } while (!word_.compare_exchange_weak(word, with_waking(word + 1), std::memory_order_release));
+    if (must_wake(word + 1)) wake_one(&word_);
     return true;
   }
 
@@ -52,10 +51,18 @@ class Permits {
 
  private:
   class Sleeper;
+  // A sleeper has been woken and is on its way, so posts wake no other: it will wake the next itself if it
+  // leaves permits behind. Any sleeper clears the bit as it leaves or lies down. It is part of the futex so
+  // that nobody can fall asleep just after a wake-up that found no one.
+  static constexpr uint64_t waking = uint64_t{1} << 31;
   static constexpr uint64_t one_sleeper = uint64_t{1} << 32;
+  static constexpr uint64_t sleepers = reserved_flag - one_sleeper;
 
-  static uint32_t count_of(uint64_t word) noexcept { return static_cast<uint32_t>(word); }
-  static bool has_sleepers(uint64_t word) noexcept { return (word & (reserved_flag - one_sleeper)) != 0; }
+  static uint32_t count_of(uint64_t word) noexcept { return word & max; }
+  static bool must_wake(uint64_t word) noexcept {
+    return (word & sleepers) != 0 && (word & waking) == 0 && count_of(word) != 0;
+  }
+  static uint64_t with_waking(uint64_t word) noexcept { return must_wake(word) ? word | waking : word; }
   static void wake_one(const void* word) noexcept;
 
   template <typename Attempt>

@@ -9,6 +9,7 @@
 #pragma once
 
 #include <unknot/core/patience.h>
+#include <unknot/core/thread_id.h>
 
 #include <atomic>
 #include <cstddef>
@@ -46,9 +47,14 @@ class alignas(128) Waiter {
   // The first half of wake(). Returns the futex that is still to be woken, if any.
   [[nodiscard]] const FutexWord* tell(Verdict verdict) noexcept;
 
-  // Both are written by the waiting thread, off the queue or under its lock.
-  Claim claim = Claim::ordinary;
-  int priority = 0;  // higher goes first
+  // A waiter has priority 0 unless it asks to be ranked by its thread's real-time priority. Finding that out
+  // takes a system call, which the queue puts off until the order depends on it.
+  void ask_for_rank() noexcept;
+  // Makes that call now, to keep it out of the queue's lock. Only while off the queue.
+  void settle_rank() noexcept;
+  void set_rank(int priority) noexcept { priority_ = priority; }
+
+  Claim claim = Claim::ordinary;  // written only while off the queue
 
  private:
   friend class WaitQueue;
@@ -59,6 +65,8 @@ class alignas(128) Waiter {
   // Guarded by the queue's lock. The queue is a ring; `previous_` is null when off it.
   Waiter* next_ = nullptr;
   Waiter* previous_ = nullptr;
+  int priority_ = 0;                    // higher goes first
+  ThreadId unranked_ = ThreadId::none;  // whose priority is still to be found out
 };
 
 // Waiters that have been taken off a queue. Declare it before the WaitQueue::Guard: its destructor grants
@@ -92,8 +100,8 @@ class WaitQueue {
     bool is_among_first(const Waiter* waiter, size_t count) const noexcept;
 
     // Behind, or ahead of, the waiters of equal priority.
-    void push_back(Waiter& waiter) noexcept { insert(waiter, waiter.priority); }
-    void push_front(Waiter& waiter) noexcept { insert(waiter, waiter.priority + 1); }
+    void push_back(Waiter& waiter) noexcept { insert(waiter, false); }
+    void push_front(Waiter& waiter) noexcept { insert(waiter, true); }
 
     // Null if the queue is empty.
     Waiter* pop_front() noexcept;
@@ -101,7 +109,7 @@ class WaitQueue {
     bool remove(Waiter& waiter) noexcept;
 
    private:
-    void insert(Waiter& waiter, int behind_priority) noexcept;
+    void insert(Waiter& waiter, bool ahead_of_equals) noexcept;
 
     WaitQueue& queue_;
     Waiter* front_;
