@@ -1,5 +1,5 @@
 #include <sched.h>
-#include <unknot/spin/spin_lock.h>
+#include <unknot/spin/basic_spin_lock.h>
 
 #include "runtime/arch.h"
 

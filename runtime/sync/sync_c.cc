@@ -24,7 +24,7 @@ constexpr size_t flavour_word = 2;
 
 template <typename Primitive, typename Storage>
 Primitive& as(Storage* storage) {
-  static_assert(sizeof(Primitive) <= sizeof(Storage) && alignof(Primitive) <= alignof(Storage));
+  static_assert(sizeof(Primitive) <= sizeof(Storage) && alignof(Primitive) <= alignof(uint64_t));
   return *reinterpret_cast<Primitive*>(storage);
 }
 

@@ -2,7 +2,7 @@
 
 namespace unknot::sync::core {
 
-bool FairMutex::lock_contended(const Deadline& deadline) noexcept {
+bool FairMutex::lock_contended(const Deadline& deadline) {
   Waiter self;
   bool is_next = false;
   {
@@ -16,7 +16,8 @@ bool FairMutex::lock_contended(const Deadline& deadline) noexcept {
     is_next = queue.front() == &self;
   }
   // Further back, spinning would only take a processor from those ahead.
-  return (is_next && self.spin()) || queue_.wait(self, {deadline}) == Verdict::granted;
+  return (is_next && self.spin()) ||
+         queue_.wait(self, deadline, [this](Verdict) noexcept { unlock(); }) == Verdict::granted;
 }
 
 // If the waiters have all timed out, the lock is freed after the queue is unlocked, because the next owner

@@ -75,7 +75,7 @@ void futex_wake(const void* word, int count, FutexScope scope) noexcept {
   arch::system_call(SYS_futex, word, FUTEX_WAKE | scope_flag(scope), count);
 }
 
-int futex_lock_inheriting(FutexWord& word, const Deadline& deadline) noexcept {
+int futex_lock_inheriting(FutexWord& word, const Deadline& deadline) {
   if (deadline.clock() != Deadline::Clock::monotonic)
     return lock_call(word, FUTEX_LOCK_PI, timeout_of(deadline));
   const int error = lock_call(word, lock_pi2, &deadline.time());

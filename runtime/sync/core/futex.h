@@ -21,8 +21,9 @@ WaitResult futex_wait(const void* word, uint32_t expected, const Deadline& deadl
 // Does not touch the word, which may have been freed: at worst a stranger wakes for no reason.
 void futex_wake(const void* word, int count, FutexScope scope = FutexScope::process) noexcept;
 
-// Priority-inheriting futexes. The first two return 0 or an error number.
-int futex_lock_inheriting(FutexWord& word, const Deadline& deadline) noexcept;
+// Priority-inheriting futexes. The first two return 0 or an error number. Asynchronous cancellation may
+// unwind out of the first.
+int futex_lock_inheriting(FutexWord& word, const Deadline& deadline);
 int futex_unlock_inheriting(FutexWord& word) noexcept;
 bool futex_has_inheriting_waiters(const FutexWord& word) noexcept;
 

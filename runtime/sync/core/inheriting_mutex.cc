@@ -28,7 +28,7 @@ bool InheritingMutex::try_lock() noexcept {
   return word_.compare_exchange_strong(free, own_word(), std::memory_order_acquire);
 }
 
-bool InheritingMutex::lock_contended(const Deadline& deadline) noexcept {
+bool InheritingMutex::lock_contended(const Deadline& deadline) {
   // This overtakes nobody: while the kernel has waiters, the word is never 0.
   if (spin_while_it_pays(backing_off, [this] { return !is_locked() && try_lock(); })) return true;
   while (!try_lock()) {

@@ -31,7 +31,7 @@ bool Mutex::enqueue_or_lock(Waiter& self, bool was_woken) noexcept {
   return (state & locked) == 0 && queue.remove(self);
 }
 
-bool Mutex::lock_contended(const Deadline& deadline) noexcept {
+bool Mutex::lock_contended(const Deadline& deadline) {
   if (spin(0)) return true;
   Waiter self;
   self.ask_for_rank();
@@ -39,12 +39,18 @@ bool Mutex::lock_contended(const Deadline& deadline) noexcept {
     if (losses == losses_before_hand_over) self.claim = Claim::overdue;
     if (!queue_.looks_empty()) self.settle_rank();
     if (enqueue_or_lock(self, losses > 0)) return true;
-    const Verdict verdict = queue_.wait(self, {deadline});
+    const Verdict verdict = queue_.wait(self, deadline, [this](Verdict unused) noexcept { pass_on(unused); });
     if (verdict != Verdict::retry) return verdict == Verdict::granted;
     // The other sleepers now depend on this thread, so even past its deadline it goes round again.
     if (spin(waking)) return true;
     self.reset();
   }
+}
+
+// If the lock is held, its owner will wake the next waiter, now that `waking` is clear.
+void Mutex::pass_on(Verdict unused) noexcept {
+  if (unused == Verdict::retry) state_.fetch_and(~waking, std::memory_order_relaxed);
+  if (unused == Verdict::granted || try_lock()) unlock();
 }
 
 void Mutex::unlock_contended() noexcept {

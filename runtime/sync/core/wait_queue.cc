@@ -10,10 +10,14 @@ bool Waiter::spin() const noexcept {
   return spin_while_it_pays(awaiting_answer, [this] { return verdict() != Verdict::none; });
 }
 
+bool Waiter::lie_down() noexcept {
+  uint32_t seen = state_.load(std::memory_order_acquire);
+  return (seen == 0 && state_.compare_exchange_strong(seen, asleep, std::memory_order_acquire)) ||
+         seen == asleep;
+}
+
 WaitResult Waiter::sleep(const Patience& patience) {
-  uint32_t awake = 0;
-  state_.compare_exchange_strong(awake, asleep, std::memory_order_relaxed);
-  while (verdict() == Verdict::none) {
+  while (lie_down()) {
     const WaitResult result = futex_wait(&state_, asleep, patience);
     if (result != WaitResult::woken) return result;
   }
@@ -136,7 +140,7 @@ Verdict WaitQueue::wait(Waiter& waiter, const Patience& patience) {
 
 Verdict WaitQueue::withdraw(Waiter& waiter) noexcept {
   if (Guard(*this).remove(waiter)) return Verdict::none;
-  waiter.sleep({});
+  while (waiter.lie_down()) futex_wait(&waiter.state_, Waiter::asleep, Deadline());
   return waiter.verdict();
 }
 

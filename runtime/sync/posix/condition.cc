@@ -28,6 +28,11 @@ core::ConditionVariable& core_of(pthread_cond_t* condition) {
                                                      sizeof(core::ConditionVariable));
 }
 
+// For destructors. Given a call there that might throw, Clang refers to std::terminate.
+void call_without_unwinding(int (*function)(pthread_mutex_t*), pthread_mutex_t* mutex) noexcept {
+  reinterpret_cast<int (*)(pthread_mutex_t*) noexcept>(function)(mutex);
+}
+
 // glibc's wait would unlock one of our mutexes as if it were its own, so it is given this one instead. The
 // waiter takes it before letting go of the real mutex, and a signaller passes through it, so no signal falls
 // between the two. A signaller in another process can't hold the real mutex, and so has no such promise.
@@ -45,7 +50,7 @@ class alignas(core::page_size) StandIn {
     }
     Use(const Use&) = delete;
     Use& operator=(const Use&) = delete;
-    ~Use() noexcept(false) { setting.glibc.pthread_mutex_unlock(mutex_); }
+    ~Use() { call_without_unwinding(setting.glibc.pthread_mutex_unlock, mutex_); }
 
     pthread_mutex_t* mutex() const { return mutex_; }
 
@@ -70,7 +75,9 @@ class ReleasedMutex {
   explicit ReleasedMutex(pthread_mutex_t* mutex) : mutex_(mutex) {}
   ReleasedMutex(const ReleasedMutex&) = delete;
   ReleasedMutex& operator=(const ReleasedMutex&) = delete;
-  ~ReleasedMutex() noexcept(false) { retake(); }
+  ~ReleasedMutex() {
+    if (is_released_) call_without_unwinding(lock_after_wait, mutex_);
+  }
 
   int release() {
     const int error = unlock_for_wait(mutex_);

@@ -163,6 +163,20 @@ TEST_P(PosixMutex, ADeadlockIsASleepThatEndsWhenTheCycleBreaks) {
   EXPECT_EQ(visits, 1);
 }
 
+TEST_P(PosixMutex, AWaiterCanBeCancelledAsynchronously) {
+  lock();
+  Actor& doomed = sleepers.add([&] {
+    pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, nullptr);
+    visit();
+  });
+  queue_up();
+  pthread_cancel(doomed.handle());
+  doomed.join();
+  unlock();
+  sleepers.join();
+  EXPECT_EQ(visits, 1);
+}
+
 // What atfork handlers do: lock in the parent, and unlock in a child that has lost the waiters.
 TEST_P(PosixMutex, WorksInAChildThatLostItsWaiters) {
   lock();

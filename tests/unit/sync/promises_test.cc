@@ -101,6 +101,34 @@ TEST(Mutex, WakesNobodyElseWhileOneWaiterIsOnItsWay) {
   EXPECT_EQ(order, (Order{0, 1}));
 }
 
+// The first waiter is given its turn while in a signal handler, and exits from there.
+template <typename Lock>
+void check_turn_of_exiting_waiter() {
+  static std::atomic<int> step;
+  step = 0;
+  std::signal(SIGUSR2, [](int) {
+    for (step = 1; step != 2;) usleep(100);
+    pthread_exit(nullptr);
+  });
+  Lock lock;
+  Order order;
+  Sleepers sleepers;
+  lock.lock();
+  Actor& first = queue_up(sleepers, lock, order, 0);
+  queue_up(sleepers, lock, order, 1);
+  pthread_kill(first.handle(), SIGUSR2);
+  await([] { return step == 1; });
+  lock.unlock();
+  step = 2;
+  sleepers.join();
+  EXPECT_EQ(order, Order{1});
+}
+
+TEST(Mutexes, PassOnTheTurnOfAWaiterThatIsUnwound) {
+  check_turn_of_exiting_waiter<Mutex>();
+  check_turn_of_exiting_waiter<FairMutex>();
+}
+
 template <typename Lock>
 Order order_of_priorities() {
   Lock lock;

@@ -37,7 +37,7 @@ case $how in
     git -C "$work/origin" init --quiet --initial-branch=main
     git -C "$work/origin" add .
     git -C "$work/origin" -c user.name=test -c user.email=test@localhost -c commit.gpgsign=false commit -qm test
-    build_and_run -DLANGUAGES=CXX -DREPOSITORY="file://$work/origin"
+    build_and_run -DLANGUAGES=CXX -DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0 -DREPOSITORY="file://$work/origin"
     ;;
   pkg_config)
     command -v pkg-config || exit 77

@@ -16,7 +16,7 @@ class FairMutex {
   }
 
   // For after a failed try. False if the deadline came first.
-  bool lock_contended(const Deadline& deadline) noexcept;
+  bool lock_contended(const Deadline& deadline);
 
   void unlock() noexcept {
     if (!unlock_if_nobody_waits()) hand_over();

@@ -14,7 +14,7 @@ class InheritingMutex {
   bool try_lock() noexcept;
 
   // For after a failed try. False if the deadline came first.
-  bool lock_contended(const Deadline& deadline) noexcept;
+  bool lock_contended(const Deadline& deadline);
 
   void unlock() noexcept;
 

@@ -24,12 +24,11 @@ class Mutex {
       std::atomic_signal_fence(std::memory_order_acquire);
       return true;
     }
-    if (state_.fetch_or(locked, std::memory_order_acquire) & locked) return false;
-    return true;  // NOLINT(readability-simplify-boolean-expr): GCC needs the branch to choose `lock bts`.
+    return (state_.fetch_or(locked, std::memory_order_acquire) & locked) == 0;
   }
 
   // For after a failed try. False if the deadline came first.
-  bool lock_contended(const Deadline& deadline) noexcept;
+  bool lock_contended(const Deadline& deadline);
 
   void unlock() noexcept {
     uint32_t state = state_.load(std::memory_order_relaxed);
@@ -54,6 +53,7 @@ class Mutex {
 
   bool spin(uint32_t to_clear) noexcept;
   bool enqueue_or_lock(Waiter& self, bool was_woken) noexcept;
+  void pass_on(Verdict unused) noexcept;
   void unlock_contended() noexcept;
   bool wake_first() noexcept;
 

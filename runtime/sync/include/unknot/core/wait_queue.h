@@ -61,6 +61,9 @@ class alignas(128) Waiter {
   friend class WakeList;
   static constexpr uint32_t asleep = 4;
 
+  // False if there is a verdict already.
+  bool lie_down() noexcept;
+
   FutexWord state_{0};  // a Verdict, or `asleep`
   // Guarded by the queue's lock. The queue is a ring; `previous_` is null when off it.
   Waiter* next_ = nullptr;
@@ -121,6 +124,25 @@ class WaitQueue {
 
   // Sleeps until the queued waiter has its verdict, or else leaves the queue and returns Verdict::none.
   Verdict wait(Waiter& waiter, const Patience& patience);
+  // The same, for a lock. That is no cancellation point, but a thread that allows asynchronous cancellation,
+  // or calls pthread_exit in a signal handler, is unwound out of it all the same. It then leaves the queue,
+  // and `pass_on` gets any verdict that it had been given.
+  template <typename PassOn>
+  Verdict wait(Waiter& waiter, const Deadline& deadline, PassOn pass_on) {
+    struct Cleanup {
+      ~Cleanup() {
+        const Verdict verdict = is_unwinding ? queue.withdraw(waiter) : Verdict::none;
+        if (verdict != Verdict::none) pass_on(verdict);
+      }
+      WaitQueue& queue;
+      Waiter& waiter;
+      PassOn pass_on;
+      bool is_unwinding = true;
+    } cleanup{*this, waiter, pass_on};
+    const Verdict verdict = wait(waiter, {deadline});
+    cleanup.is_unwinding = false;
+    return verdict;
+  }
   // Leaves the queue now. A verdict that is already on its way is waited for, and returned.
   Verdict withdraw(Waiter& waiter) noexcept;
 

@@ -6,7 +6,7 @@
 // Bounded waiting: yes. A thread that has its number goes before all that have not begun to choose.
 #pragma once
 
-#include <unknot/spin/spin_lock.h>
+#include <unknot/spin/basic_spin_lock.h>
 
 #include <algorithm>
 #include <array>
@@ -20,7 +20,7 @@ namespace unknot::sync {
 // others' numbers are read, and one's own number before they are compared. So all accesses are sequentially
 // consistent, which puts a full fence at each store.
 template <size_t Seats>
-class BakeryLock : SpinLock {
+class BakeryLock : BasicSpinLock {
  public:
   static constexpr size_t seats = Seats;
 

@@ -6,7 +6,7 @@
 // Bounded waiting: yes. At most Seats - 1 others go first.
 #pragma once
 
-#include <unknot/spin/spin_lock.h>
+#include <unknot/spin/basic_spin_lock.h>
 
 #include <array>
 #include <atomic>
@@ -15,7 +15,7 @@ namespace unknot::sync {
 
 // All accesses are sequentially consistent: the bound needs an owner to see every earlier `waiting_`.
 template <size_t Seats>
-class BoundedTestAndSetLock : SpinLock {
+class BoundedTestAndSetLock : BasicSpinLock {
  public:
   static constexpr size_t seats = Seats;
 

@@ -6,14 +6,14 @@
 // Bounded waiting: no.
 #pragma once
 
-#include <unknot/spin/spin_lock.h>
+#include <unknot/spin/basic_spin_lock.h>
 
 #include <atomic>
 #include <thread>
 
 namespace unknot::sync {
 
-class CompareAndSwapLock : SpinLock {
+class CompareAndSwapLock : BasicSpinLock {
  public:
   void lock() {
     spin_until([this] { return owner_.load(std::memory_order_relaxed) == std::thread::id() && claim(); });

@@ -6,14 +6,14 @@
 // Bounded waiting: yes. The other thread goes first at most once.
 #pragma once
 
-#include <unknot/spin/spin_lock.h>
+#include <unknot/spin/basic_spin_lock.h>
 
 #include <array>
 #include <atomic>
 
 namespace unknot::sync {
 
-class PetersonLock : SpinLock {
+class PetersonLock : BasicSpinLock {
  public:
   static constexpr size_t seats = 2;
 

@@ -5,13 +5,13 @@
 // Bounded waiting: no. The thread that has just left has the cache line, and tends to win again.
 #pragma once
 
-#include <unknot/spin/spin_lock.h>
+#include <unknot/spin/basic_spin_lock.h>
 
 #include <atomic>
 
 namespace unknot::sync {
 
-class TestAndSetLock : SpinLock {
+class TestAndSetLock : BasicSpinLock {
  public:
   void lock() {
     spin_until([this] { return take(); });

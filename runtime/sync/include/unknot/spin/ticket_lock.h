@@ -6,14 +6,14 @@
 // Bounded waiting: yes. Only those who drew earlier go first.
 #pragma once
 
-#include <unknot/spin/spin_lock.h>
+#include <unknot/spin/basic_spin_lock.h>
 
 #include <atomic>
 #include <cstdint>
 
 namespace unknot::sync {
 
-class TicketLock : SpinLock {
+class TicketLock : BasicSpinLock {
  public:
   void lock() {
     const Ticket mine = next_.fetch_add(1, std::memory_order_relaxed);

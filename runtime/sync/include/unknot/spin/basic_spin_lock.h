@@ -19,7 +19,7 @@ class Spinner {
   int pauses_ = 0;
 };
 
-class SpinLock : protected Traced<UNKNOT_SPINLOCK> {
+class BasicSpinLock : protected Traced<UNKNOT_SPINLOCK> {
  protected:
   // Spins until `may_enter()`, which is not called again once it has been true.
   template <typename Predicate>
