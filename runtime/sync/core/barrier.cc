@@ -20,7 +20,7 @@ bool Barrier::arrive_and_wait() noexcept {
     complete = rounds_.load();
     return static_cast<int32_t>(complete - round) > 0;
   };
-  if (spin_while_it_pays(awaiting_answer, is_over)) return false;
+  if (is_over() || spin_while_it_pays(awaiting_answer, is_over)) return false;
   sleepers_.fetch_add(1);
   while (!is_over()) futex_wait(&rounds_, complete, Deadline());
   sleepers_.fetch_sub(1, std::memory_order_relaxed);

@@ -4,12 +4,14 @@
 
 namespace unknot::sync::core {
 
-bool Mutex::spin(uint32_t to_clear) noexcept {
-  return spin_while_it_pays(backing_off, [&] {
+bool Mutex::spin(bool was_woken) noexcept {
+  const uint32_t to_clear = was_woken ? waking : 0;
+  const auto take = [&] {
     uint32_t state = state_.load(std::memory_order_relaxed);
     return (state & locked) == 0 &&
            state_.compare_exchange_strong(state, (state | locked) & ~to_clear, std::memory_order_acquire);
-  });
+  };
+  return (was_woken && take()) || spin_while_it_pays(backing_off, take);
 }
 
 // True if it took the lock. A waiter sleeps only having seen the lock held, in the very step that obliges
@@ -32,7 +34,7 @@ bool Mutex::enqueue_or_lock(Waiter& self, bool was_woken) noexcept {
 }
 
 bool Mutex::lock_contended(const Deadline& deadline) {
-  if (spin(0)) return true;
+  if (spin(false)) return true;
   Waiter self;
   self.ask_for_rank();
   for (int losses = 0;; ++losses) {
@@ -42,7 +44,7 @@ bool Mutex::lock_contended(const Deadline& deadline) {
     const Verdict verdict = queue_.wait(self, deadline, [this](Verdict unused) noexcept { pass_on(unused); });
     if (verdict != Verdict::retry) return verdict == Verdict::granted;
     // The other sleepers now depend on this thread, so even past its deadline it goes round again.
-    if (spin(waking)) return true;
+    if (spin(true)) return true;
     self.reset();
   }
 }

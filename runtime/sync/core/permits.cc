@@ -46,7 +46,7 @@ WaitResult Permits::take(const Patience& patience) {
 }
 
 WaitResult Permits::await(const Patience& patience) {
-  return wait_until(patience, [this] { return count() != 0; });
+  return count() != 0 ? WaitResult::woken : wait_until(patience, [this] { return count() != 0; });
 }
 
 }  // namespace unknot::sync::core

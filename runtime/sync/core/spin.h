@@ -11,27 +11,29 @@ namespace unknot::sync::core {
 
 // In pause instructions, of some 10 to 40 ns each.
 struct SpinPlan {
-  int first_gap;  // between the first two looks; it doubles after each
+  int first_gap;  // before the first look; it doubles after each
   int longest_gap;
   int total;
 };
 
 // For a word that others are working on, where each look costs them a cache miss.
-constexpr SpinPlan backing_off{.first_gap = 4, .longest_gap = 64, .total = 256};
+constexpr SpinPlan backing_off{.first_gap = 8, .longest_gap = 64, .total = 256};
 // For a word that changes only to end the wait.
 constexpr SpinPlan watching{.first_gap = 1, .longest_gap = 4, .total = 128};
 // The same, long enough for a sleeping thread to wake and answer.
 constexpr SpinPlan awaiting_answer{.first_gap = 1, .longest_gap = 4, .total = 1024};
 
-// Whether `succeeded()` came true in time.
+// Whether `succeeded()` came true in time. It pauses first: the caller has just looked, and a second look at
+// once makes two threads take a busy lock in turns, with a cache miss at each.
 template <typename Attempt>
 bool spin_until(SpinPlan plan, Attempt succeeded) {
-  for (int gap = plan.first_gap, spent = 0; !succeeded(); gap = gap < plan.longest_gap ? 2 * gap : gap) {
-    if (spent >= plan.total) return false;
+  for (int gap = plan.first_gap, spent = 0; spent < plan.total;
+       gap = gap < plan.longest_gap ? 2 * gap : gap) {
     for (int i = 0; i < gap; ++i) arch::relax();
+    if (succeeded()) return true;
     spent += gap;
   }
-  return true;
+  return false;
 }
 
 // Spinning is wasted when waits are long, or when the awaited thread shares this processor. The hypothesis is
@@ -45,7 +47,6 @@ bool spin_while_it_pays(SpinPlan plan, Attempt succeeded) {
     uint8_t penalty;
   };
   [[gnu::tls_model("initial-exec")]] static constinit thread_local Record record{};
-  if (succeeded()) return true;  // says nothing about spinning
   if (record.to_skip > 0) {
     --record.to_skip;
     return false;

@@ -7,7 +7,8 @@
 namespace unknot::sync::core {
 
 bool Waiter::spin() const noexcept {
-  return spin_while_it_pays(awaiting_answer, [this] { return verdict() != Verdict::none; });
+  const auto has_verdict = [this] { return verdict() != Verdict::none; };
+  return has_verdict() || spin_while_it_pays(awaiting_answer, has_verdict);
 }
 
 bool Waiter::lie_down() noexcept {
@@ -67,7 +68,7 @@ uint64_t WaitQueue::lock(uint64_t stamp) noexcept {
     word = taken;
     return true;
   };
-  while (!spin_until(watching, try_lock)) {
+  while (!try_lock() && !spin_until(watching, try_lock)) {
     if ((word & held) != 0 &&
         word_.compare_exchange_strong(word, word | contended, std::memory_order_relaxed)) {
       futex_wait(&word_, static_cast<uint32_t>(word | contended), Deadline());

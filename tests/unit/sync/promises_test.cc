@@ -101,6 +101,21 @@ TEST(Mutex, WakesNobodyElseWhileOneWaiterIsOnItsWay) {
   EXPECT_EQ(order, (Order{0, 1}));
 }
 
+TEST(Mutex, DoesNotRelyOnAWokenWaiterThatAForkLeftBehind) {
+  Mutex mutex;
+  Order order;
+  Sleepers sleepers;
+  mutex.lock();
+  const Freeze freeze(queue_up(sleepers, mutex, order, 0));
+  mutex.unlock();
+  EXPECT_TRUE(holds_in_child([&] {
+    Sleepers in_child;
+    const std::lock_guard guard(mutex);
+    queue_up(in_child, mutex, order, 1);
+    return true;  // once the unlock has let the new waiter finish
+  }));
+}
+
 // The first waiter is given its turn while in a signal handler, and exits from there.
 template <typename Lock>
 void check_turn_of_exiting_waiter() {

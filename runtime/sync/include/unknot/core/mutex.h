@@ -51,7 +51,7 @@ class Mutex {
 
   static bool must_wake(uint32_t state) noexcept { return (state & (queued | waking)) == queued; }
 
-  bool spin(uint32_t to_clear) noexcept;
+  bool spin(bool was_woken) noexcept;
   bool enqueue_or_lock(Waiter& self, bool was_woken) noexcept;
   void pass_on(Verdict unused) noexcept;
   void unlock_contended() noexcept;
