@@ -2,7 +2,7 @@ find_package(GTest REQUIRED)
 include(CheckCXXSourceRuns)
 include(GoogleTest)
 
-# The tests are built unoptimised, which halves their compile time; the library under test is not.
+# Most tests are built unoptimised, which halves their compile time; the library under test is not.
 function(add_sync_test name)
   cmake_parse_arguments(PARSE_ARGV 1 test "" "PREFIX" "SOURCES;LIBRARIES")
   add_executable(${name} ${test_SOURCES})
@@ -11,6 +11,9 @@ function(add_sync_test name)
   gtest_discover_tests(${name} TEST_PREFIX ${test_PREFIX} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        PROPERTIES TIMEOUT 60 LABELS sync)
 endfunction()
+
+# Unoptimised, every inline atomic operation is sequentially consistent, which would hide a missing fence.
+set_source_files_properties(stress_test.cc PROPERTIES COMPILE_OPTIONS -O1)
 
 add_sync_test(sync_test PREFIX sync. SOURCES promises_test.cc stress_test.cc LIBRARIES unknot::sync)
 # Apart, because it defines unknot_annotate.
