@@ -20,6 +20,8 @@ if(PROJECT_IS_TOP_LEVEL)
   endif()
 endif()
 
+add_subdirectory(runtime/sync)
+
 # A project that fetches this one gets the primitives alone, and needs none of the tool's libraries.
 if(NOT PROJECT_IS_TOP_LEVEL)
   return()

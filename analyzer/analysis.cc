@@ -21,12 +21,12 @@ struct Circumstances {
   bool has_unseen_ordering = false;
 };
 
-void read_rest(trace::Source& source, Model& model, const trace::Progress& progress) {
+void read_rest(trace::Source& source, Model& model, const trace::Progress& progress, Nanoseconds end = 0) {
   for (auto events = source.read(); !events.empty(); events = source.read()) {
     model.apply(events);
     progress("reading the trace", [&] { return source.share_read(); });
   }
-  model.close();
+  model.close(end);
 }
 
 report::Report conclude(trace::Source& source, const Model& model, Circumstances circumstances,
@@ -138,7 +138,7 @@ report::Report analyze(trace::Source& source, Model& model, const AnalysisOption
 report::Report analyze_recording(trace::Recording& recording, Model& model, const AnalysisOptions& options) {
   const bool is_live = recording.folder().is_live();
   is_live ? void(recording.look_again()) : recording.settle();
-  read_rest(recording, model, options.progress);
+  read_rest(recording, model, options.progress, recording.folder().header().ended_at);
   const format::Header& header = recording.folder().header();
   const Ending ending = header.ending;
   if (!is_live && ending <= Ending::exited && recording.gaps().empty()) infer_hang(recording, model, options);

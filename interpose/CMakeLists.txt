@@ -21,6 +21,6 @@ set_source_files_properties(loader.cc PROPERTIES COMPILE_OPTIONS -foptimize-sibl
 target_link_options(unknot_preload PRIVATE -nodefaultlibs
                     LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/versions.map LINKER:-z,now LINKER:-z,defs
                     LINKER:-z,nodelete)
-target_link_libraries(unknot_preload PRIVATE gcc_s c)
+target_link_libraries(unknot_preload PRIVATE unknot_sync_posix gcc_s c)
 
 install(TARGETS unknot_preload LIBRARY DESTINATION ${CMAKE_INSTALL_LIBDIR}/unknot)

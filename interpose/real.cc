@@ -1,5 +1,6 @@
 #include "interpose/real.h"
 
+#include "interpose/primitives.h"
 #include "runtime/seam.h"
 
 namespace unknot::interpose {
@@ -32,6 +33,7 @@ void bind_real_functions() {
   bind(real_functions.old.name, #name, arch::old_condition_version);
   UNKNOT_REAL_FUNCTIONS(UNKNOT_BIND)
   UNKNOT_CONDITION_FUNCTIONS(UNKNOT_BIND_VERSIONS)
+  choose_primitives(real_functions);
   is_bound.store(true, std::memory_order_release);
 }
 

@@ -1,6 +1,7 @@
 // All that depends on the processor.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <type_traits>
 
@@ -43,6 +44,13 @@ long system_call(long number, Arguments... arguments) {
 
 // Tells the processor that this is a spin loop.
 inline void relax() { __builtin_ia32_pause(); }
+
+inline void copy_bytes(void* to, const void* from, size_t size) {
+  asm volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(size) : : "memory");
+}
+inline void fill_bytes(void* to, int byte, size_t size) {
+  asm volatile("rep stosb" : "+D"(to), "+c"(size) : "a"(byte) : "memory");
+}
 
 // What a function with a frame pointer has at __builtin_frame_address(0).
 struct Frame {

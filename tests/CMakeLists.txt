@@ -4,6 +4,9 @@ find_package(fmt REQUIRED)
 find_package(nlohmann_json REQUIRED)
 include(GoogleTest)
 
+add_subdirectory(unit/sync)
+add_subdirectory(bench)
+
 # The programs that unknot is run on. Their flags do not follow the build type.
 set(CMAKE_C_FLAGS_RELEASE "")
 set(CMAKE_CXX_FLAGS_RELEASE "")
@@ -30,6 +33,8 @@ endfunction()
 add_test_programs(programs/cases O0 O2)
 add_test_programs(programs/host O2)
 add_test_programs(${PROJECT_SOURCE_DIR}/samples O0)
+target_link_libraries(own_primitives_O0 PRIVATE unknot::sync)
+target_link_libraries(own_primitives_O2 PRIVATE unknot::sync)
 target_compile_options(own_malloc_O2 PRIVATE -fno-builtin)
 
 add_test_program(subject programs/parts/subject.c -O0)

@@ -23,7 +23,8 @@ struct ReportOptions {
 
 struct RunOptions {
   std::vector<std::string> command;
-  std::string trace;  // empty for a temporary one
+  std::string trace;       // empty for a temporary one
+  std::string primitives;  // empty for glibc's
   bool watches = true;
   bool overwrites = false;
   bool keeps_hung_program = false;

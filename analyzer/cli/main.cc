@@ -42,6 +42,11 @@ CLI::Option* add_run_options(CLI::App& command, RunOptions& options, const char*
   CLI::Option* trace =
       command.add_option("-o,--output", options.trace, trace_description)->type_name("TRACE");
   command.add_flag("--force", options.overwrites, "Replace the trace that TRACE holds");
+  command
+      .add_option("--primitives", options.primitives,
+                  "Run the program on unknot's own mutexes, conditions and semaphores")
+      ->check(CLI::IsMember({"fast", "fair", "inherit"}, CLI::ignore_case))
+      ->type_name("");
   const auto set_timeout = [&options](const std::string& text) {
     char* end = nullptr;
     const double seconds = std::strtod(text.c_str(), &end);

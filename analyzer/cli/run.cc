@@ -112,6 +112,7 @@ int run(const RunOptions& options, const ReportOptions& report_options) {
   launch::Variables variables = preload.variables();
   variables[format::trace_variable] = recording.folder().path();
   variables[format::session_variable] = std::to_string(destination.header().session);
+  if (!options.primitives.empty()) variables[format::primitives_variable] = options.primitives;
   Outcome outcome{};
   try {
     outcome = launch_and_supervise(options, variables, &watcher,
@@ -120,6 +121,8 @@ int run(const RunOptions& options, const ReportOptions& report_options) {
     destination.discard(options);
     throw;
   }
+  destination.header().ended_at =
+      std::chrono::steady_clock::now().time_since_epoch() / std::chrono::nanoseconds(1);
   destination.header().ending = outcome.ending;
   if (!options.watches && outcome.ending == Ending::exited)
     return finish_recording(options, recording, outcome);

@@ -91,7 +91,10 @@ void report_abandoned(const Input& input, Output& output) {
     Finding finding{
         .rule = "deadlock/owner-exited",
         .objects = {lock},
-        .steps = {{owner.thread, fmt::format("took {}, and ended without releasing it", lock), owner.site}},
+        .steps = {{owner.thread,
+                   fmt::format("took {}, and {} without releasing it", lock,
+                               input.model.threads()[owner.thread].is_cancelled ? "was cancelled" : "ended"),
+                   owner.site}},
         .anchors = {{owner.site}}};
     std::vector<ThreadId> waiters;
     for (const WaitEdge& edge : edges) {
@@ -105,17 +108,20 @@ void report_abandoned(const Input& input, Output& output) {
   }
 }
 
-void report_held_at_fork(const Input& input, Output& output) {
+// Nobody in the trace has locked it.
+void report_ownerless(const Input& input, Output& output) {
   const trace::Catalog& catalog = input.model.catalog();
   for (const auto& [lock, waiters] :
        unexplained_sleepers(input, output, {ObjectType::mutex, ObjectType::rwlock, ObjectType::spinlock})) {
-    if (!input.model.holdings()[lock].has_unseen_holder ||
-        catalog.processes[catalog.objects[lock].process].origin != Origin::fork)
-      continue;
+    const model::Holdings::Object& state = input.model.holdings()[lock];
+    if (state.holders != 0 || state.acquisitions != 0 || input.has_lost_events) continue;
+    const bool is_inherited =
+        state.has_unseen_holder && catalog.processes[catalog.objects[lock].process].origin == Origin::fork;
     add_hang(input, output,
-             {.rule = "deadlock/held-at-fork",
-              .message = fmt::format("{} waits for {}, which was already locked when its process was forked",
-                                     waiters[0], lock),
+             {.rule = is_inherited ? RuleId("deadlock/held-at-fork") : RuleId("deadlock/no-owner"),
+              .message = fmt::format("{} waits for {}, which {}", waiters[0], lock,
+                                     is_inherited ? "was already locked when its process was forked"
+                                                  : "is locked although no thread has locked it"),
               .objects = {lock},
               .steps = {wait_step(input.model, waiters[0])},
               .anchors = {{wait_of(input.model, waiters[0]).site}}},
@@ -139,7 +145,7 @@ void find_deadlocks(const Input& input, Output& output) {
              members[i]);
   }
   report_abandoned(input, output);
-  report_held_at_fork(input, output);
+  report_ownerless(input, output);
 }
 
 }  // namespace unknot::detect

@@ -6,9 +6,15 @@ namespace unknot::detect {
 
 Output run_detectors(const Input& input) {
   Output output;
-  for (const auto detector : {find_deadlocks, find_waits_holding_locks, find_short_barriers,
-                              find_missing_signals, find_unexplained_waits, predict_lock_cycles,
-                              predict_signal_trouble, find_priority_inversions, find_misuse}) {
+  // A thread that waits on an object which was pulled from under it belongs to that misuse.
+  for (const ThreadId thread : input.waits.sleepers()) {
+    if (input.model.incidents().has_pulled_away(wait_of(input.model, thread).object))
+      output.explained.insert(thread);
+  }
+  for (const auto detector :
+       {find_deadlocks, find_waits_holding_locks, find_short_barriers, find_unshared_objects,
+        find_missing_signals, find_unexplained_waits, note_waits_holding_locks, predict_lock_cycles,
+        predict_signal_trouble, find_priority_inversions, find_misuse}) {
     detector(input, output);
   }
   return output;
@@ -30,7 +36,7 @@ std::map<ObjectId, std::vector<ThreadId>> unexplained_sleepers(const Input& inpu
   for (const ThreadId thread : input.waits.sleepers()) {
     const ObjectId object = wait_of(input.model, thread).object;
     const model::Holdings::Object& state = input.model.holdings()[object];
-    const bool has_no_owner = state.role != model::Role::lock || state.holders == 0;
+    const bool has_no_owner = state.role != model::Role::lock || input.waits.blockers_of(thread).empty();
     if (object != ObjectId::none && std::ranges::count(types, state.type) != 0 && has_no_owner &&
         !output.explained.contains(thread)) {
       sleepers[object].push_back(thread);

@@ -27,9 +27,11 @@ struct Output {
 void find_deadlocks(const Input& input, Output& output);
 void find_waits_holding_locks(const Input& input, Output& output);
 void find_short_barriers(const Input& input, Output& output);
+void find_unshared_objects(const Input& input, Output& output);
 void find_missing_signals(const Input& input, Output& output);
 void find_unexplained_waits(const Input& input, Output& output);
 
+void note_waits_holding_locks(const Input& input, Output& output);
 void predict_lock_cycles(const Input& input, Output& output);
 void predict_signal_trouble(const Input& input, Output& output);
 void find_priority_inversions(const Input& input, Output& output);

@@ -76,17 +76,12 @@ Finding describe(const Input& input, const Requests& requests, Cycle found) {
 }
 
 // Why a cycle whose requests are unordered is probably no bug all the same.
-const char* excuse_for(const Input& input, const Requests& requests, Cycle cycle) {
+const char* excuse_for(const Input& input, Cycle cycle) {
   if (input.has_unseen_ordering) return "synchronization that unknot cannot see may keep them apart";
   for (const Request* one : cycle) {
     if (input.model.holdings()[one->lock].was_passed_on)
       return "one of these locks is released by other threads, as a signal is";
-    const auto counts_under = [&](const Request* other) {
-      return requests.counted_under.contains(pair_key(one->lock, other->lock));
-    };
-    if (!requests.counted_under.empty() && std::ranges::any_of(cycle, counts_under)) {
-      return "a count probably rules the deadlock out, as in readers and writers";
-    }
+    if (one->counts_out) return "a count probably rules the deadlock out, as in readers and writers";
   }
   return nullptr;
 }
@@ -119,8 +114,7 @@ void find_errors(const Input& input, const Requests& requests, SiteSets& accepte
     std::vector<SiteId> sites;
     for (const Request* request : cycle) sites.push_back(request->site);
     std::ranges::sort(sites);
-    if (multisets.contains(sites) || excuse_for(input, requests, cycle) != nullptr || !can_meet(cycle))
-      return false;
+    if (multisets.contains(sites) || excuse_for(input, cycle) != nullptr || !can_meet(cycle)) return false;
     if (catalog.is_foreign) accepted.push_back(sites);
     multisets.insert(std::move(sites));
     output.findings.push_back(describe(input, requests, cycle));
@@ -146,7 +140,7 @@ void find_notes(const Input& input, const Requests& requests, SiteSets& accepted
   CycleSearch search{.may_meet = [](const Request&, const Request&) { return true; }, .accepted = &accepted};
   search.accept = [&](Cycle cycle) {
     const bool has_distinct_threads = threads_of(cycle).size() == cycle.size();
-    const char* excuse = excuse_for(input, requests, cycle);
+    const char* excuse = excuse_for(input, cycle);
     // The search for errors has run out of steps before this one.
     const bool is_unjudged = has_distinct_threads && excuse == nullptr && !output.gaps.empty();
     if (is_unjudged) return false;

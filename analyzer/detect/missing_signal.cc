@@ -21,14 +21,22 @@ struct Candidate {
   Nanoseconds since = 0;
 };
 
-// Whether the thread took the mutex after the signal and let it go again: it has seen what was signalled.
-bool has_looked_since(const Model& model, ThreadId waiter, model::Position signal) {
-  const model::Thread& thread = model.threads()[waiter];
-  size_t sections = 0;
-  for (size_t back = 0; back < thread.recent.size() && thread.recent.newest(back).position > signal; ++back) {
-    sections += thread.recent.newest(back).lock == wait_of(model, waiter).mutex ? 1 : 0;
+// Whether a thread took the mutex after the last signal and let it go again, other than to begin one of
+// the waits that are open. That thread has seen what was signalled, so the signal was not lost.
+bool was_looked_at(const Model& model, const SignalHistory& history, const std::vector<ThreadId>& waiters) {
+  const model::Signal& last = history.last;
+  const ObjectId mutex = wait_of(model, waiters[0]).mutex;
+  for (const ThreadId id : model.threads().ids()) {
+    const model::RecentLocks& recent = model.threads()[id].recent;
+    size_t sections = 0;
+    for (size_t back = 0; back < recent.size() && recent.newest(back).position > last.position; ++back) {
+      sections += recent.newest(back).lock == mutex ? 1 : 0;
+    }
+    const bool is_waiter = std::ranges::count(waiters, id) != 0;
+    const bool is_peer = model.threads()[id].creation == model.threads()[waiters[0]].creation;
+    if (id != last.thread && (is_waiter || is_peer) && sections > (is_waiter ? 1 : 0)) return true;
   }
-  return sections > 1;
+  return false;
 }
 
 bool is_unprotected(const SignalHistory& history, ObjectId mutex) {
@@ -58,9 +66,9 @@ void explain_condition(const Model& model, ObjectId object, Candidate& candidate
   const bool came_back = passed_over != candidate.waiters.end() &&
                          wait_of(model, last.woke).object == object &&
                          wait_of(model, last.woke).site == wait_of(model, *passed_over).site;
+  const bool is_seen = was_looked_at(model, history, candidate.waiters);
   const auto missed = std::ranges::find_if(candidate.waiters, [&](ThreadId waiter) {
-    return !began_before(waiter) && waiter != last.thread && waiter != last.woke &&
-           !has_looked_since(model, waiter, last.position);
+    return !began_before(waiter) && waiter != last.thread && last.woke == ThreadId::none && !is_seen;
   });
   candidate.shows_loss = true;
   if (passed_over != candidate.waiters.end() && !last.is_broadcast && last.sleepers > 1 && !came_back) {
@@ -140,15 +148,10 @@ Candidate examine(const Input& input, ObjectId object, const std::vector<ThreadI
 }  // namespace
 
 void find_missing_signals(const Input& input, Output& output) {
-  if (!output.findings.empty()) return;
+  if (!output.explained.empty()) return;
   std::vector<Candidate> candidates;
   for (const auto& [object, waiters] : unexplained_sleepers(
            input, output, {ObjectType::condition, ObjectType::semaphore, ObjectType::futex})) {
-    // That is reported as a misuse.
-    if (input.model.incidents().has_pulled_away(object)) {
-      output.explained.insert(waiters.begin(), waiters.end());
-      return;
-    }
     candidates.push_back(examine(input, object, waiters));
   }
   // Of equals, the wait that began first: the later ones are likely to be its consequences.

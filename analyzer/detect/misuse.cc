@@ -64,6 +64,12 @@ Wording wording_of(Kind kind) {
       return {"misuse/refused", note, "tries to join {2}", ", which is detached or is waiting for it"};
     case Kind::exit_holding:
       return {"misuse/exit-holding", note, "takes {1}", " and ends without releasing it"};
+    case Kind::join_holding:
+      return {"lock-order/wait-holding-lock", note, "joins {2} while it holds {1}",
+              ", which {2} takes before it ends", "takes {1}"};
+    case Kind::arrive_holding:
+      return {"lock-order/wait-holding-lock", note, "waits at {3} while it holds {1}",
+              ", which {2} takes before it arrives", "takes {1}"};
     case Kind::posted_above_one:
       return {"misuse/posted-above-one", note, "posts {1}",
               ", which serves as a lock, when it is already at 1"};
@@ -83,6 +89,7 @@ Finding describe(const Incident& incident) {
   Finding finding{
       .rule = wording.rule,
       .severity = wording.severity,
+      .evidence = wording.rule->kind() == "lock-order" ? Evidence::predicted : Evidence::observed,
       .message = fmt::format("{} {}{}", incident.thread, fill(wording.deed), fill(wording.rest_of_message)),
       .objects = {incident.object, incident.mutex, incident.other_mutex},
       .anchors = {{incident.site}},

@@ -79,7 +79,11 @@ void find_priority_inversions(const Input& input, Output& output) {
   const auto is_lock = [&](ObjectId object) { return model.holdings()[object].role == model::Role::lock; };
   std::unordered_set<ObjectId> reported;
   for (const auto& [sites, inversion] : model.priorities().inversions()) {
-    if (!std::ranges::all_of(inversion.chain, is_lock, &Link::lock)) continue;
+    // A wait that never ends because of a hang belongs to that hang.
+    const bool is_hang =
+        inversion.count == 1 && output.explained.contains(inversion.chain.front().waiter) &&
+        wait_of(model, inversion.chain.front().waiter).site == inversion.chain.front().wait_site;
+    if (is_hang || !std::ranges::all_of(inversion.chain, is_lock, &Link::lock)) continue;
     output.findings.push_back(describe(inversion));
     reported.insert(inversion.chain.back().lock);
   }

@@ -34,10 +34,14 @@ inline constexpr std::array rules = std::to_array<Rule>({
      "again."},
     {"deadlock/second-read", second_read_hint},
     {"deadlock/owner-exited",
-     "Unlock on every path out of the thread: look for an early return, break or exit."},
+     "Unlock on every path out of the thread: look for an early return, break or exit. A thread that may be "
+     "cancelled needs pthread_cleanup_push."},
     {"deadlock/held-at-fork",
      "Only the forking thread lives on in the child. Take the lock around fork() with pthread_atfork, or "
      "exec at once."},
+    {"deadlock/no-owner",
+     "A lock must be initialised before use, and never copied. Look for one that is passed by value, or "
+     "comes from malloc."},
     {"deadlock/barrier",
      "The barrier's count must equal the number of threads that wait at it, in every round."},
     {"deadlock/wait-holding-lock",
@@ -66,7 +70,7 @@ inline constexpr std::array rules = std::to_array<Rule>({
     {"missing-signal/too-early",
      "A condition variable does not remember signals. Keep the fact in a variable, and with the mutex held "
      "wait in a "
-     "loop: while (!ready) wait."},
+     "loop: while (!ready) wait. If you do that already, a later signal is missing."},
     {"missing-signal/unprotected",
      "Change the condition with the waiter's mutex held, so that the signal cannot fall between its test and "
      "its wait."},
@@ -75,6 +79,9 @@ inline constexpr std::array rules = std::to_array<Rule>({
      "variable."},
     {"missing-signal/short-of-posts",
      "Every wait needs a post. Look for a path that skips its post, and check the first value."},
+    {"missing-signal/not-shared",
+     "Put the object in shared memory (mmap with MAP_SHARED) and initialise it as process-shared, or use "
+     "sem_open."},
     {"missing-signal/futex",
      "A future, latch or similar object is never completed. Look for a path that leaves that out."},
     {"priority-inversion/blocked",

@@ -7,7 +7,7 @@
 namespace unknot::detect {
 
 void find_short_barriers(const Input& input, Output& output) {
-  if (!output.findings.empty()) return;
+  if (!output.explained.empty()) return;
   const model::Model& model = input.model;
   const auto signal_waiters =
       unexplained_sleepers(input, output, {ObjectType::condition, ObjectType::semaphore, ObjectType::futex});

@@ -60,7 +60,9 @@ void WaitGraph::add_holders(ThreadId waiter, ObjectId lock, bool wants_shared) {
     const bool may_relock =
         traits.has(Traits(Trait::recursive) | Trait::checks_errors) ||
         (state.type == ObjectType::rwlock && !hold.is_shared && !traits.has(Trait::annotated));
-    if (owner == waiter && may_relock) continue;
+    // A semaphore that its taker has never posted is more likely a signal, such as `empty` with one slot.
+    const bool is_signal = state.type == ObjectType::semaphore && !state.was_returned;
+    if (owner == waiter && (may_relock || is_signal)) continue;
     if (!has_ended(owner, waiter)) {
       add({owner, lock, hold.site});
     } else if (!traits.has(Trait::robust)) {

@@ -47,7 +47,7 @@ Finding describe(const Model& model, ThreadId waiter, const WaitEdge& blocked) {
 }  // namespace
 
 void find_waits_holding_locks(const Input& input, Output& output) {
-  if (!output.findings.empty()) return;
+  if (!output.explained.empty()) return;
   const Model& model = input.model;
   for (const auto& [object, waiters] : unexplained_sleepers(
            input, output,
@@ -67,6 +67,32 @@ void find_waits_holding_locks(const Input& input, Output& output) {
         blocked = std::ranges::find_if(behind, is_direct);
       if (blocked != behind.end())
         add_hang(input, output, describe(model, waiter, *blocked), {waiter, blocked->waiter});
+    }
+  }
+}
+
+// The same shape when the run ended for another reason, as when main sleeps for a while and returns.
+void note_waits_holding_locks(const Input& input, Output& output) {
+  const Model& model = input.model;
+  for (const ThreadId waiter : input.waits.waiters()) {
+    const model::Wait& wait = wait_of(model, waiter);
+    const bool is_for_others =
+        wait.object != ObjectId::none && model.holdings()[wait.object].role != model::Role::lock;
+    if (!is_for_others || wait.has_deadline() || output.explained.contains(waiter) ||
+        model.is_about_to_wake(waiter))
+      continue;
+    for (const model::Hold& hold : model.holdings()[waiter]) {
+      for (const ThreadId blocked : model.waiters_of(hold.lock)) {
+        if (model.holdings()[hold.lock].role != model::Role::lock ||
+            !could_end_wait(model, blocked, waiter, wait.object))
+          continue;
+        Finding finding = describe(model, waiter, {blocked, {waiter, hold.lock, hold.site}});
+        finding.rule = "lock-order/wait-holding-lock";
+        finding.severity = Severity::note;
+        finding.message = "when the run ended: " + finding.message;
+        output.findings.push_back(std::move(finding));
+        break;
+      }
     }
   }
 }

@@ -32,7 +32,10 @@ CannotRun::CannotRun(const std::string& program, int error)
 Program::Program(const std::vector<std::string>& command, const Variables& variables) {
   sigset_t watched;
   sigemptyset(&watched);
-  for (const int signal : {SIGCHLD, SIGINT, SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2}) {
+  std::vector<int> signals{SIGCHLD, SIGINT,    SIGTERM, SIGHUP, SIGQUIT, SIGUSR1, SIGUSR2,
+                           SIGALRM, SIGVTALRM, SIGPROF, SIGIO,  SIGPWR,  SIGABRT};
+  for (int signal = SIGRTMIN; signal <= SIGRTMAX; ++signal) signals.push_back(signal);
+  for (const int signal : signals) {
     // Under nohup a hang-up is none of our business. A shell ignores SIGINT in every background job.
     if (signal == SIGCHLD || signal == SIGINT || !is_ignored(signal)) sigaddset(&watched, signal);
   }
@@ -83,7 +86,8 @@ std::optional<Program::Interruption> Program::wait(std::chrono::milliseconds lon
     const auto sender = static_cast<pid_t>(arrived.ssi_pid);
     if (!is_from_terminal && (sender == pid_ || std::ranges::count(processes(), sender) != 0)) continue;
     if (!is_from_terminal && !status_) kill(pid_, signal);
-    if (signal != SIGUSR1 && signal != SIGUSR2) interruption = {signal, is_from_terminal};
+    if (signal == SIGINT || signal == SIGTERM || signal == SIGHUP || signal == SIGQUIT)
+      interruption = {signal, is_from_terminal};
   }
   reap();
   return interruption;

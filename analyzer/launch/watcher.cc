@@ -3,23 +3,14 @@
 #include <algorithm>
 #include <thread>
 
+#include "analyzer/symbols/names.h"
+
 namespace unknot::launch {
 namespace {
 
 using Doing = proc::Task::Doing;
 
 bool sleeps_on_futex(const proc::Task& task) { return task.doing == Doing::futex; }
-
-// Nothing unless each of them sleeps in a way that only another thread or process can end.
-std::optional<std::vector<proc::Task>> sleeping_tasks(pid_t pid) {
-  std::vector<proc::Task> tasks;
-  for (const pid_t tid : proc::tasks_of(pid)) {
-    const proc::Task task = proc::task(pid, tid);
-    if (task.doing == Doing::something || task.doing == Doing::hidden) return std::nullopt;
-    if (task.doing != Doing::dead) tasks.push_back(task);
-  }
-  return tasks;
-}
 
 // Whether a process that does not have it yet could still get at this memory.
 bool can_be_opened(const proc::SharedFile& file, const std::string* semaphore_name) {
@@ -89,6 +80,15 @@ bool Watcher::is_really_waiting(ThreadId id) const {
   return doing == Doing::futex || doing == Doing::hidden || (may_spin && doing != Doing::dead);
 }
 
+// A join is a cancellation point, and under asynchronous cancellation so is everything.
+bool Watcher::may_be_cancelled(ThreadId thread) {
+  const bool is_join = detect::wait_of(model_, thread).object == ObjectId::none;
+  const std::string_view function = is_join ? "pthread_cancel" : "pthread_setcanceltype";
+  const auto [known, is_new] = imports_.try_emplace({function, model_.catalog().modules.size()});
+  if (is_new) known->second = symbols::Names(model_.catalog(), {}).may_import({&function, 1});
+  return known->second;
+}
+
 bool Watcher::has_confirmed_knot() {
   const detect::WaitGraph graph(model_, recording_);
   const std::set<Knot> before = std::exchange(knots_, {});
@@ -98,7 +98,10 @@ bool Watcher::has_confirmed_knot() {
       if (!is_really_waiting(edge.waiter)) return;
       knot.emplace_back(edge.waiter, detect::wait_of(model_, edge.waiter).position);
     }
-    knots_.insert(std::move(knot));
+    // Then it is certain only when no thread is left that could cancel.
+    if (std::ranges::none_of(edges,
+                             [&](const detect::WaitEdge& edge) { return may_be_cancelled(edge.waiter); }))
+      knots_.insert(std::move(knot));
   };
   for (const std::vector<detect::WaitEdge>& cycle : graph.cycles()) add(cycle);
   for (const detect::WaitEdge& edge : graph.abandoned()) add({&edge, 1});
@@ -112,6 +115,24 @@ std::map<pid_t, ProcessId> Watcher::current_processes() const {
       processes[model_.catalog().processes[id].pid] = id;
   }
   return processes;
+}
+
+// Nothing unless each of them sleeps, or spins on a held lock, in a way that only another thread can end.
+std::optional<std::vector<proc::Task>> Watcher::sleeping_tasks(pid_t pid) const {
+  const auto spins = [&](pid_t tid) {
+    const ThreadId thread = model_.thread_with_tid(tid);
+    const model::Holdings::Object& lock = model_.holdings()[detect::wait_of(model_, thread).object];
+    return lock.type == ObjectType::spinlock && lock.holders != 0 && recording_.is_current(thread);
+  };
+  std::vector<proc::Task> tasks;
+  for (const pid_t tid : proc::tasks_of(pid)) {
+    proc::Task task = proc::task(pid, tid);
+    if (task.doing != Doing::dead && spins(tid))
+      task = {.tid = tid, .doing = Doing::futex, .is_private = true};
+    if (task.doing == Doing::something || task.doing == Doing::hidden) return std::nullopt;
+    if (task.doing != Doing::dead) tasks.push_back(task);
+  }
+  return tasks;
 }
 
 Watcher::Snapshot Watcher::sleeping_processes(bool all_or_none) const {

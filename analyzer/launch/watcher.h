@@ -43,6 +43,8 @@ class Watcher {
   void sight_owners();
   bool has_confirmed_knot();
   bool is_really_waiting(ThreadId thread) const;
+  bool may_be_cancelled(ThreadId thread);
+  std::optional<std::vector<proc::Task>> sleeping_tasks(pid_t pid) const;
   Snapshot sleeping_processes(bool all_or_none) const;
   bool can_be_woken(pid_t pid, const Snapshot& sleeping) const;
   std::map<pid_t, ProcessId> current_processes() const;
@@ -54,6 +56,7 @@ class Watcher {
   uint64_t events_at_last_look_ = 0;
   std::set<Knot> knots_;
   Snapshot snapshot_;
+  std::map<std::pair<std::string_view, size_t>, bool> imports_;  // by function and count of modules
   bool is_in_doubt_ = false;
 };
 

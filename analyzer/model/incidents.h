@@ -27,6 +27,8 @@ struct Incident {
     second_join,
     join_refused,
     exit_holding,
+    join_holding,
+    arrive_holding,
     posted_above_one,
     overtaken,
     priority_refused,

@@ -30,11 +30,18 @@ void Model::apply(std::span<const Event> events) {
   }
 }
 
-void Model::close() {
+void Model::close(Nanoseconds end) {
   apply({});
+  end_ = std::max(end_, end);
   for (const ThreadId id : threads_.ids()) {
     const std::optional<Wait>& wait = threads_[id].wait;
-    if (wait && !is_about_to_wake(id)) signals_.on_unanswered(id, *wait);
+    if (wait && !is_about_to_wake(id)) {
+      signals_.on_unanswered(id, *wait);
+      const Nanoseconds until = processes_[catalog_.threads[id].process].ended_at.value_or(end_);
+      if (priorities_.matter()) priorities_.on_wait_end(id, until);
+      if (wait->object != ObjectId::none && until > wait->since)
+        note_contention({.thread = id, .time = until}, *wait);
+    }
     if (wait) settle_suspicion(id, wait->has_deadline() || threads_[id].is_cancelled);
   }
 }
@@ -85,6 +92,7 @@ inline void Model::on_release(const Event& event) {
 
 void Model::on_other(const Event& event) {
   Thread& thread = threads_[event.thread];
+  if (event.op != Op::declare) end_ = std::max(end_, event.time);
   switch (event.op) {
     case Op::declare: return holdings_.declare(event.object);
     case Op::destroy: return on_destroy(event);
@@ -96,10 +104,11 @@ void Model::on_other(const Event& event) {
     case Op::join:
       threads_[event.peer].is_joinable = false;
       note_joiner(event);
+      check_held_over(event, event.peer, event.site);
       [[fallthrough]];
     case Op::give_up:
-    case Op::wake:
-    case Op::depart: return end_wait(event);
+    case Op::wake: return end_wait(event);
+    case Op::depart: thread.left_barrier_at = position_; return end_wait(event);
     case Op::signal: check_alive(event); return signals_.on_signal(event, thread, position_);
     case Op::fault: return on_fault(event);
     default: return on_life(event);
@@ -129,6 +138,11 @@ void Model::begin_wait(const Event& event) {
   }
   if (event.op == Op::arrive) {
     thread.last_barrier = event.object;
+    // Whoever comes with a lock in hand has been let through by the earlier ones, who may have needed it.
+    for (const ThreadId earlier :
+         holdings_[event.thread].empty() ? std::span<const ThreadId>() : waiters_of(event.object)) {
+      check_held_over(event, earlier, event.site);
+    }
     wait.turn =
         static_cast<uint32_t>(arrivals_[event.object]++ / std::max(catalog_.objects[event.object].count, 1U));
   }
@@ -152,10 +166,11 @@ void Model::end_wait(const Event& event) {
   waiters.erase(std::ranges::find(waiters, event.thread));
   if (wait->is_for_signal) signals_.on_wake(event, *wait);
   if (event.flags.has(Flag::failed | Flag::cancelled)) signals_.on_unanswered(event.thread, *wait);
-  if (event.time > wait->since && holdings_[wait->object].role <= Role::pool) note_contention(event, *wait);
+  if (event.time > wait->since) note_contention(event, *wait);
 }
 
 void Model::note_contention(const Event& event, const Wait& wait) {
+  if (holdings_[wait.object].role > Role::pool) return;
   const Nanoseconds time = event.time - wait.since;
   const auto overtakings = static_cast<int32_t>(holdings_[wait.object].acquisitions - wait.turn);
   // Robust and ceiling mutexes are not tried first, so each of their acquisitions looks like a wait.

@@ -23,6 +23,7 @@ struct Contention {
 struct Process {
   enum class End : uint8_t { unknown, exited, replaced, reaped };
   End end = End::unknown;
+  std::optional<Nanoseconds> ended_at;
 };
 
 class Model {
@@ -33,8 +34,10 @@ class Model {
 
   void apply(std::span<const Event> events);
 
-  // No more events will come.
-  void close();
+  // No more events will come. The waits that are open lasted until `end`, or until the last time in the
+  // trace.
+  void close(Nanoseconds end = 0);
+  Nanoseconds end() const { return end_; }
 
   const Catalog& catalog() const { return catalog_; }
   const Holdings& holdings() const { return holdings_; }
@@ -47,6 +50,10 @@ class Model {
   const std::unordered_map<uint64_t, Contention>& contention() const { return contention_; }
   uint64_t event_count() const { return position_; }
   bool was_killed(pid_t child) const { return killed_children_.contains(child); }
+
+  ThreadId thread_with_tid(pid_t tid) const {
+    return thread_with_tid_.contains(tid) ? thread_with_tid_.at(tid) : ThreadId::none;
+  }
 
   // Oldest first.
   std::span<const ThreadId> waiters_of(ObjectId object) const;
@@ -79,6 +86,10 @@ class Model {
   void end_process(pid_t pid, Process::End end);
   void note_joiner(const Event& event);
   void settle_suspicion(ThreadId first_waiter, bool was_cut_short);
+  bool is_beside(ThreadId one, ThreadId other) const;
+  bool check_holders(const Event& destroy);
+  void check_waiters(const Event& destroy);
+  void check_held_over(const Event& event, ThreadId awaited, SiteId site);
   bool is_leaving(ThreadId waiter, const Wait& wait, const Event& destroy) const;
 
   const Catalog& catalog_;
@@ -90,6 +101,7 @@ class Model {
   Priorities priorities_{catalog_, holdings_, threads_};
   Incidents incidents_;
   Position position_ = 0;
+  Nanoseconds end_ = 0;
   std::unordered_map<ObjectId, std::vector<ThreadId>> waiters_;
   std::unordered_map<ObjectId, uint64_t> arrivals_;
   std::unordered_map<uint64_t, Contention> contention_;  // by lock and site

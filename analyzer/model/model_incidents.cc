@@ -64,52 +64,81 @@ void Model::on_destroy(const Event& event) {
   const bool by_init = event.flags.has(Flag::requested);
   const trace::Object& object = catalog_.objects[event.object];
   Destruction& destruction = destructions_[event.object];
-  Incident incident{{}, event.thread, event.site, event.object, destruction.thread, destruction.site};
   if (destruction.thread != ThreadId::none) {
-    incident.kind = Kind::destroy_twice;
-    if (!by_init) incidents_.add(incident);
+    if (!by_init)
+      incidents_.add({Kind::destroy_twice, event.thread, event.site, event.object, destruction.thread,
+                      destruction.site});
     return;
   }
-  if (event.flags.has(Flag::busy)) {
-    const std::vector<Holder> holders =
-        object.type <= ObjectType::rwlock ? holdings_.holders_of(event.object) : std::vector<Holder>();
-    if (!holders.empty()) {
-      incident.other = holders[0].thread;
-      incident.other_site = holders[0].hold.site;
-      const bool is_abandoned = incident.other == event.thread
-                                    ? object.module == ModuleId::none
-                                    : threads_[incident.other].stage == Thread::Stage::finished;
-      const bool is_recovery =
-          object.traits.has(Traits(Trait::robust) | Trait::process_shared) &&
-          incident.other != event.thread &&
-          (is_abandoned || processes_[catalog_.threads[incident.other].process].end != Process::End::unknown);
-      incident.kind = !by_init       ? Kind::destroy_held
-                      : is_abandoned ? Kind::reinit_abandoned
-                                     : Kind::reinit_held;
-      if (!is_recovery) incidents_.add(incident);
-    }
-    for (const ThreadId waiter : holders.empty() ? waiters_of(event.object) : std::span<const ThreadId>()) {
-      const std::optional<Wait>& wait = threads_[waiter].wait;
-      const bool is_dead = processes_[catalog_.threads[waiter].process].end > Process::End::exited;
-      // glibc's destroy waits for those who are on their way out, and a deadline may have passed.
-      if (!wait || is_dead || is_leaving(waiter, *wait, event)) continue;
-      incident.kind = by_init ? Kind::reinit_awaited : Kind::destroy_awaited;
-      incident.other = waiter;
-      incident.other_site = wait->site;
-      incidents_.add(incident);
-      break;
-    }
-    // glibc refuses to destroy a mutex that is locked, and it lives on.
-    if (!by_init && !holders.empty()) return;
+  // A static object's destructor runs at exit, whatever the other threads are doing.
+  const bool is_at_exit = object.traits.has(Trait::annotated) && object.module != ModuleId::none;
+  if (event.flags.has(Flag::busy) && !is_at_exit) {
+    const bool is_held = check_holders(event);
+    if (!is_held) check_waiters(event);
+    // glibc refuses to destroy a mutex that is in use, and it lives on.
+    if (!by_init && (is_held || (object.type == ObjectType::mutex && !object.traits.has(Trait::annotated))))
+      return;
   }
   holdings_.evict(event.object);
   if (!by_init) destruction = {event.thread, event.site};
 }
 
+// A thread of another process may have been killed, which the trace does not show.
+bool Model::is_beside(ThreadId one, ThreadId other) const {
+  return catalog_.threads[one].process == catalog_.threads[other].process;
+}
+
+bool Model::check_holders(const Event& destroy) {
+  const trace::Object& object = catalog_.objects[destroy.object];
+  if (object.type > ObjectType::rwlock || holdings_[destroy.object].holders == 0) return false;
+  const auto [holder, hold] = holdings_.holders_of(destroy.object).at(0);
+  const bool has_ended = threads_[holder].stage == Thread::Stage::finished;
+  const bool is_abandoned = holder == destroy.thread ? object.module == ModuleId::none : has_ended;
+  const Kind kind = !destroy.flags.has(Flag::requested) ? Kind::destroy_held
+                    : is_abandoned                      ? Kind::reinit_abandoned
+                                                        : Kind::reinit_held;
+  if (is_beside(holder, destroy.thread) && !(has_ended && object.traits.has(Trait::robust))) {
+    incidents_.add({kind, destroy.thread, destroy.site, destroy.object, holder, hold.site});
+  }
+  return true;
+}
+
+void Model::check_waiters(const Event& destroy) {
+  const bool is_mutex = catalog_.objects[destroy.object].type == ObjectType::mutex;
+  const auto check = [&](ThreadId waiter) {
+    const std::optional<Wait>& wait = threads_[waiter].wait;
+    if (!wait || !is_beside(waiter, destroy.thread) ||
+        (is_mutex ? wait->mutex != destroy.object : is_leaving(waiter, *wait, destroy)))
+      return;
+    const Kind kind = destroy.flags.has(Flag::requested) ? Kind::reinit_awaited : Kind::destroy_awaited;
+    incidents_.add({kind, destroy.thread, destroy.site, destroy.object, waiter, wait->site});
+  };
+  for (const ThreadId waiter : waiters_of(destroy.object)) check(waiter);
+  // A mutex is also in use by whoever waits on a condition variable with it.
+  if (!is_mutex || holdings_[destroy.object].acquisitions == 0) return;
+  for (const ThreadId waiter : threads_.ids()) check(waiter);
+}
+
+// glibc's destroy waits for those who are on their way out, and a deadline may have passed.
 bool Model::is_leaving(ThreadId waiter, const Wait& wait, const Event& destroy) const {
   if (holdings_[destroy.object].type != ObjectType::condition) return is_about_to_wake(waiter);
   const SignalHistory& history = signals_[destroy.object];
   return wait.has_deadline() || threads_[waiter].is_cancelled || history.wake_ups >= history.waiters;
+}
+
+// `event`'s thread waits for `awaited`, at a join or a barrier. Had it come first, it would have held up the
+// other.
+void Model::check_held_over(const Event& event, ThreadId awaited, SiteId site) {
+  const Holds& holds = holdings_[event.thread];
+  const RecentLocks& recent = threads_[awaited].recent;
+  for (size_t back = 0; back < recent.size() && awaited != event.thread && !catalog_.is_foreign; ++back) {
+    const RecentLocks::Taken& taken = recent.newest(back);
+    if (event.op == Op::arrive && taken.position < threads_[awaited].left_barrier_at) return;
+    const Hold* hold = holds.find(taken.lock);
+    if (hold == nullptr || hold->is_shared || holdings_[taken.lock].type == ObjectType::semaphore) continue;
+    incidents_.add({event.op == Op::arrive ? Kind::arrive_holding : Kind::join_holding, event.thread, site,
+                    taken.lock, awaited, taken.site, event.object});
+  }
 }
 
 void Model::on_fault(const Event& event) {

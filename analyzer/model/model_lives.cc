@@ -32,7 +32,9 @@ void Model::on_life(const Event& event) {
       return;
     case Op::detach: peer.is_joinable = false; return;
     case Op::cancel: peer.is_cancelled = true; return;
-    case Op::exit: processes_[catalog_.threads[event.thread].process].end = Process::End::exited; return;
+    case Op::exit:
+      processes_[catalog_.threads[event.thread].process] = {Process::End::exited, event.time};
+      return;
     case Op::reap: {
       const auto pid = static_cast<pid_t>(event.value);
       if (event.flags.has(Flag::failed)) killed_children_.insert(pid);

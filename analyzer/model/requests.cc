@@ -59,7 +59,7 @@ class Gatherer {
         if (requested != event.object) request(event);
         note_outer_locks(event);
         return ordering_.on_acquire(event, holdings_.acquire(event));
-      case Op::release: note_counting(event); return ordering_.on_release(event, holdings_.release(event));
+      case Op::release: return ordering_.on_release(event, holdings_.release(event));
       case Op::destroy:
         if (event.flags.has(Flag::requested)) holdings_.evict(event.object);
         return;
@@ -85,9 +85,12 @@ class Gatherer {
     if (!queues && std::none_of(holds.begin(), holds.end(), is_in_component)) return;
     HeldId held = intern(holds, threads_[event.thread].chain);
     if (queues) held = intern({held, event.object, event.site, Held::Mode::queued});
-    const Key key{pair_key(event.thread, event.object), pair_key(event.site, held), is_shared};
+    const bool counts_out = is_counting_out(event);
+    const Key key{pair_key(event.thread, event.object), pair_key(event.site, held),
+                  (is_shared ? 1U : 0U) + (counts_out ? 2U : 0U)};
     const auto [known, is_new] = indices_.try_emplace(key, requests_.all.size());
-    if (is_new) requests_.all.push_back({event.thread, event.object, event.site, held, is_shared});
+    if (is_new)
+      requests_.all.push_back({event.thread, event.object, event.site, held, is_shared, counts_out});
     add_moment(requests_.all[known->second]);
   }
 
@@ -151,15 +154,13 @@ class Gatherer {
     for (const Hold& hold : holdings_[event.thread]) outer.push_back(hold.lock);
   }
 
-  // The first reader takes the room under the counter's lock, and the last posts it under that lock again.
-  void note_counting(const Event& event) {
+  // The first reader takes the room under the counter's lock, and comes back for that lock to count itself
+  // out.
+  bool is_counting_out(const Event& event) {
     const Holds& holds = holdings_[event.thread];
-    const Hold* own = is_cyclic_semaphore(event.object) ? holds.find(event.object) : nullptr;
-    for (const Hold* later = own; own != nullptr && ++later != holds.end();) {
-      if (std::ranges::count(taken_under_[event.object], later->lock) != 0) {
-        requests_.counted_under.insert(pair_key(event.object, later->lock));
-      }
-    }
+    return !taken_under_.empty() && std::any_of(holds.begin(), holds.end(), [&](const Hold& hold) {
+      return is_cyclic_semaphore(hold.lock) && std::ranges::count(taken_under_[hold.lock], event.object) != 0;
+    });
   }
 
   const Catalog& catalog_;

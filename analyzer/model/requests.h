@@ -38,6 +38,7 @@ struct Request {
   SiteId site{};
   HeldId held{};
   bool is_shared = false;
+  bool counts_out = false;        // it holds a semaphore that it took under this same lock, as a reader does
   bool is_thinned = false;        // it had more moments than were kept
   std::vector<Moment> moments{};  // in order, one for each that the ordering can tell apart
 };
@@ -48,8 +49,6 @@ struct Requests {
   IdVector<HeldId, Held> held;
   std::deque<Clock> clocks;
   std::vector<Span> spans;
-  // Pairs of a semaphore and a lock under which it is taken, and later, in another section, posted.
-  std::unordered_set<uint64_t> counted_under;
 
   template <typename Use>
   void for_each_held(const Request& request, Use use) const {

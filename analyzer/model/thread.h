@@ -76,6 +76,7 @@ struct Thread {
   // A wait for a signal on top of which a handler, or the unwinding of a cancellation, waits for a lock.
   std::optional<Wait> interrupted;
   ObjectId last_barrier{};
+  Position left_barrier_at = 0;
   Priority priority;
   std::optional<Priority> requested;  // a change that may have taken effect already
   RecentLocks recent;

@@ -27,8 +27,8 @@ class Page {
     const bool is_error = finding.severity == Severity::error;
     line("{} {} {}", paint(is_error ? red : cyan, fmt::format("{}:", name_of(finding.severity))),
          paint(bold, finding.message), paint(faint, fmt::format("[{}]", finding.rule->id)));
-    if (finding.rule == "lock-order/cycle" || finding.rule == "lock-order/second-read") {
-      line("  It did not hang this time, but it will when the threads reach these lines together.");
+    if (is_error && (finding.rule == "lock-order/cycle" || finding.rule == "lock-order/second-read")) {
+      line("  The threads deadlock in any run in which they reach these lines together.");
     }
     add_steps(finding.steps);
     line("");

@@ -47,7 +47,9 @@ void check_condition(Thread& thread, Caller caller, Subject subject) {
 bool looks_busy(Subject subject) {
   if (subject.maker != Subject::Maker::glibc) return true;
   switch (subject.type) {
-    case ObjectType::mutex: return glibc::owner_of(subject.as<pthread_mutex_t>()) != 0;
+    case ObjectType::mutex:
+      return glibc::owner_of(subject.as<pthread_mutex_t>()) != 0 ||
+             glibc::has_users(subject.as<pthread_mutex_t>());
     case ObjectType::rwlock: return glibc::is_locked(subject.as<pthread_rwlock_t>());
     case ObjectType::condition: return glibc::has_waiters(subject.as<pthread_cond_t>());
     case ObjectType::spinlock: return glibc::peek(*subject.as<int>()) <= 0;

@@ -17,6 +17,8 @@ constexpr const char* chunks_file = "chunks";
 constexpr const char* trace_variable = "UNKNOT_TRACE";
 constexpr const char* session_variable = "UNKNOT_SESSION";
 constexpr const char* size_limit_variable = "UNKNOT_MAX_TRACE_SIZE";
+constexpr const char* primitives_variable = "UNKNOT_PRIMITIVES";
+constexpr const char* races_variable = "UNKNOT_RACES";
 constexpr uint64_t default_size_limit = uint64_t{4} << 30;
 
 // Ids are unique in a trace, across its processes. Zero is "none".
@@ -78,8 +80,9 @@ struct Header {
   // Places in the chunks file of the table of process-shared objects, which only writers use.
   std::array<std::atomic<uint64_t>, shared_table_segments> shared_table{};
   std::array<char, 1024> launched_program{};
+  std::atomic<uint64_t> ended_at = 0;  // by the launcher's clock
 };
-static_assert(sizeof(Header) == 1248);
+static_assert(sizeof(Header) == 1256);
 
 constexpr size_t block_size = 32768;
 constexpr size_t payload_size = block_size - 32;

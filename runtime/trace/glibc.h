@@ -32,6 +32,19 @@ struct MutexKind {
   bool safe_to_try() const { return (bits & (16 | 64)) == 0; }
 };
 
+// Set when the program runs on our own primitives, which keep `__kind` and `__owner` as glibc does.
+using MutexTest = bool (*)(const pthread_mutex_t*);
+inline constinit MutexTest replacement_inherits = nullptr;
+
+inline bool passes_on_priority(const pthread_mutex_t* mutex) {
+  return MutexKind(mutex).inherits() || (replacement_inherits != nullptr && replacement_inherits(mutex));
+}
+
+// A thread in a condition wait counts as a user of its mutex.
+inline bool has_users(const pthread_mutex_t* mutex) {
+  return replacement_inherits == nullptr && peek(mutex->__data.__nusers) != 0;
+}
+
 inline int ceiling_of(const pthread_mutex_t* mutex) {
   return static_cast<int>(static_cast<unsigned>(peek(mutex->__data.__lock)) >> 19);
 }

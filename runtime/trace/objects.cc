@@ -32,20 +32,26 @@ struct LastMapping {
 };
 UNKNOT_THREAD_LOCAL LastMapping last_mapping;
 
-Cell* find_shared_cell(Subject subject, uint32_t epoch) {
+support::Mapping mapping_of(Subject subject, uint32_t epoch) {
   const support::SignalsBlocked blocked;
-  const uintptr_t address = subject.number();
-  if (last_mapping.epoch != epoch || !last_mapping.mapping.contains(address)) {
-    last_mapping = {support::find_mapping(address).value_or(support::Mapping{}), epoch};
+  if (last_mapping.epoch != epoch || !last_mapping.mapping.contains(subject.number())) {
+    // Without /proc, the object's word is taken for it.
+    last_mapping = {support::find_mapping(subject.number()).value_or(support::Mapping{.shared = true}),
+                    epoch};
   }
   const support::Mapping& mapping = last_mapping.mapping;
   for (uintptr_t low = lowest_resolved; mapping.start < low;)
     lowest_resolved.compare_exchange_weak(low, mapping.start);
   for (uintptr_t high = highest_resolved; mapping.end > high;)
     highest_resolved.compare_exchange_weak(high, mapping.end);
+  return mapping;
+}
+
+Cell* find_shared_cell(Subject subject, uint32_t epoch) {
+  const support::Mapping mapping = mapping_of(subject, epoch);
   if (!mapping.shared) return nullptr;
   const uint64_t file = support::mix(support::mix(mapping.device) + mapping.inode);
-  return by_place.find_or_add(support::mix(file + address - mapping.start + mapping.offset) | 1);
+  return by_place.find_or_add(support::mix(file + subject.number() - mapping.start + mapping.offset) | 1);
 }
 
 Traits traits_of(Subject subject) {
@@ -57,7 +63,7 @@ Traits traits_of(Subject subject) {
       return traits.with(Trait::recursive, kind.recursive())
           .with(Trait::checks_errors, kind.checks_errors())
           .with(Trait::robust, kind.robust())
-          .with(Trait::inherits, kind.inherits())
+          .with(Trait::inherits, glibc::passes_on_priority(subject.as<pthread_mutex_t>()))
           .with(Trait::ceiling, kind.has_ceiling())
           .with(Trait::process_shared, kind.process_shared())
           .with(Trait::found_locked, glibc::owner_of(subject.as<pthread_mutex_t>()) != 0);
@@ -81,7 +87,8 @@ Traits traits_of(Subject subject) {
 }
 
 uint64_t count_of(Subject subject, Traits traits) {
-  if (subject.is(ObjectType::semaphore)) return glibc::peek(subject.as<glibc::Semaphore>()->value);
+  if (subject.is(ObjectType::semaphore))
+    return glibc::peek(subject.as<glibc::Semaphore>()->value) & INT32_MAX;
   if (subject.is(ObjectType::barrier)) return subject.as<glibc::Barrier>()->count;
   return traits.has(Trait::ceiling) ? glibc::ceiling_of(subject.as<pthread_mutex_t>()) : 0;
 }
@@ -99,9 +106,10 @@ struct Home {
 
 Home home_of(Subject subject, bool is_new) {
   if (Cell* cell = embedded_cell(subject)) {
-    // A destroyed mutex no longer says whether it was shared.
-    const bool shared = traits_of(subject).has(Trait::process_shared) ||
-                        (!is_new && seal_in(cell->tag) == shared_seal(subject));
+    // In private memory an object is not shared, whatever it was told: a fork makes another of it.
+    const bool shared =
+        (!is_new && seal_in(cell->tag) == shared_seal(subject)) ||
+        (traits_of(subject).has(Trait::process_shared) && mapping_of(subject, mapping_epoch).shared);
     return {cell, shared ? shared_seal(subject) : private_seal(subject)};
   }
   const uint64_t key =

@@ -5,7 +5,7 @@
 //   options: for `unknot run`             needs: realtime
 //   names: of objects                     says: parts of the text report
 //   frames: functions in the stacks       gap: a part of the one gap
-//   stdout: the program's whole output
+//   stdout: the program's whole output    glibc: why the case is not also run under --primitives
 //
 // A line that ends in "HERE case" must be in a stack of that case's report, when it is built without
 // optimisation. A sample's expectation is its row in samples/README.md.
@@ -170,6 +170,17 @@ const bool are_enlisted = [] {
     }
   }
   for (const Path& source : sources_in("tests/programs/host")) enlist(cases_in(source)[0], "host", "O2");
+  // Our own primitives must give the same output and the same findings as glibc's.
+  for (const std::string flavour : {"fast", "fair", "inherit"}) {
+    const Words options{"--primitives", flavour};
+    for (const Path& source : sources_in("tests/programs/host"))
+      enlist(cases_in(source)[0], "host", "O2", options, "_" + flavour);
+    for (const char* file : {"deadlock.c", "signals.c", "misuse.c"}) {
+      for (const Case& one : cases_in(source_folder / "tests/programs/cases" / file)) {
+        if (!one.keys.contains("glibc")) enlist(one, one.source.stem(), "O2", options, "_" + flavour);
+      }
+    }
+  }
   for (const Path& source : sources_in("samples")) enlist(sample(source), "samples", "O0");
   return true;
 }();

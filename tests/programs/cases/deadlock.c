@@ -203,6 +203,7 @@ THREAD(interrupt_then_lock) {
 }
 
 // The trace shows a cycle for a while, but main has left its wait.
+// glibc: POSIX leaves this undefined
 // expect: error lock-order/cycle
 // stdout: ended
 CASE(wait_left_by_longjmp) {
@@ -217,4 +218,26 @@ CASE(wait_left_by_longjmp) {
   unlock_mutex(&left);
   join(thread);
   puts("ended");
+}
+
+// expect: error deadlock/no-owner
+CASE(copy_of_a_locked_mutex) {
+  lock_mutex(&left);
+  right = left;
+  lock_mutex(&right);
+}
+
+static pthread_spinlock_t ring;
+THREAD(spin_then_post) {
+  pthread_spin_lock(&ring);
+  return (void*)(intptr_t)sem_post(tools);
+}
+
+// expect: error deadlock/wait-holding-lock
+CASE(poster_spins_on_the_waiters_lock) {
+  pthread_spin_init(&ring, PTHREAD_PROCESS_PRIVATE);
+  sem_init(tools, 0, 0);
+  pthread_spin_lock(&ring);
+  start(spin_then_post);
+  sem_wait(tools);
 }

@@ -397,3 +397,50 @@ CASE(c11_and_spinlock) {
   pass_turn();
   CHECK(thrd_join(thread, &result) == thrd_success && result == -7);
 }
+
+THREAD(read_with_late_post) {
+  await_turn((int)(intptr_t)argument);
+  lock_mutex(&gate), sem_wait(&one), unlock_mutex(&gate);
+  visit(&gate), sem_post(&one);
+  pass_turn();
+  return NULL;
+}
+
+// expect: note lock-order/kept-apart
+CASE(last_reader_posts_after_the_unlock) {
+  sem_init(&one, 0, 1);
+  run_many(read_with_late_post, 2);
+}
+
+// expect: error lock-order/cycle
+CASE(writer_takes_the_counter_inside_the_room) {
+  sem_init(&one, 0, 1);
+  const pthread_t reader = start_with(read_with_late_post, 1);
+  sem_wait(&one), visit(&gate), sem_post(&one);
+  pass_turn();
+  join(reader);
+}
+
+// expect: note lock-order/wait-holding-lock
+CASE(join_while_holding_but_lucky) {
+  const pthread_t thread = start(forward);
+  await_turn(1);
+  lock_mutex(&left);
+  join(thread);
+  unlock_mutex(&left);
+}
+
+THREAD(visit_then_arrive) {
+  visit(&left);
+  pthread_barrier_wait(&phase_end);
+  return NULL;
+}
+
+// expect: note lock-order/wait-holding-lock
+CASE(barrier_while_holding_but_lucky) {
+  pthread_barrier_init(&phase_end, NULL, 2);
+  const pthread_t thread = start(visit_then_arrive);
+  await_sleepers(1);
+  lock_mutex(&left), pthread_barrier_wait(&phase_end), unlock_mutex(&left);
+  join(thread);
+}

@@ -213,3 +213,15 @@ CASE(writer_behind_readers) {
   pthread_rwlock_unlock(&shelf);
   join(writer);
 }
+
+// glibc refuses, and the mutex lives on.
+// glibc: ours does not count those who wait with it
+// expect: error misuse/destroy-in-use
+CASE(destroy_the_mutex_of_a_waiter) {
+  const pthread_t thread = start(wait_with);
+  await_sleepers(1);
+  CHECK(pthread_mutex_destroy(&mutex) == EBUSY);
+  wake_all();
+  join(thread);
+  CHECK(pthread_mutex_destroy(&mutex) == 0);
+}

@@ -180,3 +180,16 @@ CASE(refused) {
   if (geteuid() == 0) CHECK(seteuid(65534) == 0);
   CHECK(pthread_setschedparam(pthread_self(), SCHED_FIFO, &(struct sched_param){7}) == EPERM);
 }
+
+// needs: realtime
+// expect: error priority-inversion/blocked
+CASE(never_ended) {
+  lock_mutex(&sensor);
+  start_at(3, use_sensor);
+  await_sleepers(1);
+}
+
+// needs: realtime
+// options: --primitives inherit
+// expect: nothing
+CASE(gone_under_inheriting_primitives) { hold_up(1, 3); }

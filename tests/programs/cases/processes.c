@@ -209,3 +209,30 @@ CASE(static_child) {
   if (fork() == 0) execl(getenv("STATIC_PROGRAM"), "static", NULL);
   await_child();
 }
+
+// expect: error missing-signal/not-shared
+CASE(semaphore_in_private_memory) {
+  static sem_t go;
+  sem_init(&go, 1, 0);
+  if (fork() == 0) _exit(sem_post(&go));
+  sem_wait(&go);
+}
+
+// expect: nothing
+CASE(destroy_after_killing_the_waiter) {
+  sem_t* go = shared_memory(sizeof(sem_t));
+  sem_init(go, 1, 0);
+  const pid_t child = fork();
+  if (child == 0) pass_turn(), _exit(sem_wait(go));
+  await_turn(1);
+  usleep(50000);
+  kill(child, SIGKILL);
+  sem_destroy(go);
+  wait(NULL);
+}
+
+// expect: nothing
+CASE(signal_to_the_whole_group) {
+  signal(SIGALRM, SIG_IGN);
+  kill(0, SIGALRM);
+}

@@ -230,3 +230,54 @@ CASE(nested_monitor_broken_by_cancel) {
   join(waiter);
   join(signaller);
 }
+
+static void unlock_outer(void* unused) { (void)unused, unlock_mutex(&outer); }
+THREAD(join_inside_outer) {
+  lock_mutex(&outer);
+  pthread_cleanup_push(unlock_outer, NULL);
+  *(pthread_t*)argument = start(signal_inside_outer);
+  pthread_join(*(pthread_t*)argument, NULL);
+  pthread_cleanup_pop(0);
+  return NULL;
+}
+
+// expect: nothing
+CASE(join_cycle_broken_by_cancel) {
+  pthread_t inner;
+  const pthread_t joiner = start_with(join_inside_outer, (intptr_t)&inner);
+  await_sleepers(2);
+  usleep(600000);
+  pthread_cancel(joiner);
+  join(joiner), join(inner);
+}
+
+// expect: note lock-order/wait-holding-lock
+CASE(nested_monitor_left_behind_at_exit) {
+  start(wait_inside_outer);
+  await_turn(1);
+  start(signal_inside_outer);
+  await_sleepers(2);
+}
+
+// expect: error missing-signal/short-of-posts
+CASE(one_slot_never_given_back) {
+  sem_init(&items, 0, 1);
+  for (int i = 0; i < 2; i++) sem_wait(&items);
+}
+
+THREAD(take_job_then_idle) {
+  await_turn((int)(intptr_t)argument + 1);
+  if (argument == NULL) visit(&mutex);
+  return await_ready(NULL);
+}
+
+// The job's signal found nobody waiting, but a worker took the job all the same.
+// expect: error missing-signal/never-signalled
+// says: T0 waits on finished
+CASE(idle_worker_did_not_lose_a_signal) {
+  start_with(take_job_then_idle, 0), start_with(take_job_then_idle, 1);
+  lock_mutex(&mutex);
+  pthread_cond_signal(&changed);
+  pass_turn();
+  pthread_cond_wait(&finished, &mutex);
+}
