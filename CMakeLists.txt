@@ -47,5 +47,5 @@ set(CPACK_PACKAGE_CONTACT "The unknot authors")
 set(CPACK_PACKAGE_DESCRIPTION "Preloads onto a dynamically linked program and names its bugs at their source lines.")
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_DEPENDS libunwind8)  # loaded with dlopen, so not found by itself
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "libunwind8, libzydis4.0")  # loaded with dlopen, so not found by themselves
 include(CPack)

@@ -5,6 +5,7 @@
 #include "analyzer/base/text.h"
 #include "analyzer/detect/detector.h"
 #include "analyzer/launch/preload.h"
+#include "analyzer/symbols/coverage.h"
 #include "analyzer/symbols/naming.h"
 
 namespace unknot {
@@ -34,16 +35,18 @@ report::Report conclude(trace::Source& source, const Model& model, Circumstances
   const trace::Catalog& catalog = model.catalog();
   report::Report report;
   report.gaps = source.gaps();
+  symbols::Names names(catalog, options.debug_folders);
   const detect::WaitGraph waits(model, source);
   const std::optional<model::Requests> requests = model::gather_requests(model, source, options.progress);
   if (requests) options.progress("searching for cycles", [] { return 0.0; });
-  detect::Output output = detect::run_detectors({model, waits, requests, circumstances.was_stopped,
-                                                 circumstances.has_unseen_ordering, !report.gaps.empty()});
+  detect::Output output = detect::run_detectors(
+      {model, waits, requests, circumstances.was_stopped, circumstances.has_unseen_ordering,
+       !report.gaps.empty(), [&](const trace::Race& race) { return names.judge_guess(race); }});
   std::ranges::move(circumstances.gaps, std::back_inserter(report.gaps));
   std::ranges::move(output.gaps, std::back_inserter(report.gaps));
+  report.coverage = symbols::name_coverage(catalog, names, report.gaps);
   for (std::string& gap : report.gaps) gap = printable(gap);
 
-  symbols::Names names(catalog, options.debug_folders);
   report.findings = symbols::name_findings(std::move(output.findings), model, names);
   options.suppressions.apply(report);
   if (options.wants_contention) report.contention = symbols::name_contention(model, names);
@@ -59,6 +62,7 @@ report::Report conclude(trace::Source& source, const Model& model, Circumstances
   if (report.threads != 0) report.checked = {"deadlock", "lock-order"};
   if (report.threads != 0 && !catalog.is_foreign)
     report.checked.insert(report.checked.end(), {"missing-signal", "priority-inversion", "misuse"});
+  if (report.coverage && report.coverage->modules != 0) report.checked.emplace_back("data-race");
   return report;
 }
 
@@ -153,6 +157,10 @@ report::Report analyze_recording(trace::Recording& recording, Model& model, cons
   }
   if (recording.gaps().empty()) note_untraced(model, header, ending > Ending::exited, circumstances);
   note_unseen(model.catalog(), circumstances);
+  if ((header.losses & raw(format::Loss::races_unchecked)) != 0) {
+    circumstances.gaps.emplace_back(
+        "races of the threads beyond 8192 at once, or after a thread's first billion synchronizations");
+  }
   report::Report report = conclude(recording, model, std::move(circumstances), options);
   if (ending == Ending::timeout) report.remarks.emplace_back("the run was stopped at its timeout");
   if (ending == Ending::interrupted) report.remarks.emplace_back("the run was interrupted");

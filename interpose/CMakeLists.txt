@@ -1,7 +1,9 @@
 # libunknot.so: the wrappers and the runtime behind them.
 find_path(LIBUNWIND_INCLUDE_DIR libunwind-dynamic.h REQUIRED)
+find_path(ZYDIS_INCLUDE_DIR Zydis/Zydis.h REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS *.cc ../runtime/*.cc ../runtime/support/*.cc ../runtime/trace/*.cc)
+file(GLOB sources CONFIGURE_DEPENDS *.cc ../runtime/*.cc ../runtime/support/*.cc ../runtime/trace/*.cc
+     ../runtime/patch/*.cc ../runtime/race/*.cc)
 add_library(unknot_preload SHARED ${sources})
 set_target_properties(unknot_preload PROPERTIES
   OUTPUT_NAME unknot
@@ -9,13 +11,17 @@ set_target_properties(unknot_preload PROPERTIES
   CXX_VISIBILITY_PRESET hidden
   VISIBILITY_INLINES_HIDDEN ON
   LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/versions.map)
-target_include_directories(unknot_preload SYSTEM PRIVATE ${LIBUNWIND_INCLUDE_DIR})
+target_include_directories(unknot_preload SYSTEM PRIVATE ${LIBUNWIND_INCLUDE_DIR} ${ZYDIS_INCLUDE_DIR})
 
 # A wrapper hands on the address of its own frame, so no call may replace that frame. Only the
 # wrappers of dlopen need the opposite, and so every build type is optimised.
 target_compile_options(unknot_preload PRIVATE -O2 -fno-optimize-sibling-calls -fno-rtti -fno-threadsafe-statics
                        -fno-plt -U_FORTIFY_SOURCE -U_GLIBCXX_ASSERTIONS -fno-delete-null-pointer-checks)
 set_source_files_properties(loader.cc PROPERTIES COMPILE_OPTIONS -foptimize-sibling-calls)
+
+# A hook runs between two of the program's instructions, and saves no vector registers.
+list(FILTER sources EXCLUDE REGEX /printing.cc$)
+set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -mgeneral-regs-only)
 
 # No libstdc++. libgcc must be the shared one, which is the one that unwinds a cancelled thread.
 target_link_options(unknot_preload PRIVATE -nodefaultlibs

@@ -14,6 +14,7 @@ namespace {
 UNKNOT_THREAD_LOCAL bool is_blocked = false;
 UNKNOT_THREAD_LOCAL bool is_resuming = false;  // between the end of a condition wait and its mutex
 UNKNOT_THREAD_LOCAL events::Wait wait_in_progress;
+UNKNOT_THREAD_LOCAL observers::Arrival arrival;
 
 Subject subject_of(const volatile void* object, int type) {
   const auto made = [object](ObjectType kind, format::Traits traits = {}) {
@@ -44,11 +45,9 @@ void acquired(Caller caller, Subject subject, Flags flags) {
   flags = flags.with(Flag::resumed, std::exchange(is_resuming, false));
   const bool waited = std::exchange(is_blocked, false);
   if (subject.type == ObjectType::once && flags.has(Flag::shared)) {
-    events::passed_once(caller, subject, waited);
-  } else if (waited) {
-    events::acquired_after_blocking(caller, subject, flags);
+    observers::passed_once(caller, subject, waited);
   } else {
-    events::acquired(caller, subject, flags);
+    observers::acquired(caller, subject, flags, waited);
   }
 }
 
@@ -66,15 +65,15 @@ extern "C" void unknot_annotate(int operation, const volatile void* object, int 
     case UNKNOT_OP_BLOCKING: is_blocked = true; return events::blocking(caller, subject, flags_of(value));
     case UNKNOT_OP_ACQUIRED: return acquired(caller, subject, flags_of(value));
     case UNKNOT_OP_GAVE_UP: is_blocked = false; return events::gave_up(Flag::failed);
-    case UNKNOT_OP_RELEASING: return events::releasing(caller, subject);
+    case UNKNOT_OP_RELEASING: return observers::releasing(caller, subject);
     case UNKNOT_OP_WAITING: wait_in_progress = events::waiting(caller, subject, flags_of(value)); return;
     case UNKNOT_OP_WOKEN:
       is_resuming = true;
-      return events::woken(std::exchange(wait_in_progress, {}), flags_of(value));
+      return observers::woken(subject, std::exchange(wait_in_progress, {}), flags_of(value));
     case UNKNOT_OP_SIGNALLING:
-      return events::signalling(caller, subject, Flags().with(Flag::all, value != 0));
-    case UNKNOT_OP_ARRIVING: wait_in_progress = events::arriving(caller, subject); return;
-    case UNKNOT_OP_DEPARTED: return events::departed(std::exchange(wait_in_progress, {}));
+      return observers::signalling(caller, subject, Flags().with(Flag::all, value != 0));
+    case UNKNOT_OP_ARRIVING: arrival = observers::arriving(caller, subject); return;
+    case UNKNOT_OP_DEPARTED: return observers::departed(subject, std::exchange(arrival, {}));
     default: return;  // from a later header
   }
 }

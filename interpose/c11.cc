@@ -53,7 +53,7 @@ UNKNOT_EXPORT int cnd_timedwait(cnd_t* cond, mtx_t* mutex, const timespec* deadl
 // The routine's int comes back in the low half of the register that holds a pthread's result.
 UNKNOT_EXPORT int thrd_create(thrd_t* thread, thrd_start_t routine, void* argument) {
   const auto start = reinterpret_cast<seam::StartRoutine>(reinterpret_cast<void (*)()>(routine));
-  return code_of(seam::create_thread(UNKNOT_CALLER, thread, nullptr, start, argument, real().pthread_create));
+  return code_of(create_thread(UNKNOT_CALLER, thread, nullptr, start, argument));
 }
 
 UNKNOT_EXPORT int thrd_join(thrd_t thread, int* result) {

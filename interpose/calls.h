@@ -2,6 +2,7 @@
 #pragma once
 
 #include "interpose/real.h"
+#include "interpose/stand_ins.h"
 #include "runtime/seam.h"
 
 namespace unknot::interpose {
@@ -100,6 +101,13 @@ class Condition {
   Subject subject_;
   const ConditionFunctions& real_;
 };
+
+inline int create_thread(Caller caller, pthread_t* thread, const pthread_attr_t* attributes,
+                         seam::StartRoutine routine, void* argument) {
+  start_race_detector();  // a library's constructor may come before ours, and code must be patched before
+                          // threads run it
+  return seam::create_thread(caller, thread, attributes, routine, argument, real().pthread_create);
+}
 
 inline int join_thread(Caller caller, pthread_t thread, void** result) {
   return seam::join(caller, thread, {}, [=] { return real().pthread_join(thread, result); });

@@ -11,6 +11,9 @@ using namespace unknot::interpose;
 UNKNOT_EXPORT void* dlopen(const char* library, int flags) {
   if ((flags & RTLD_DEEPBIND) != 0 && library != nullptr)
     trace::lives::unseen(format::Unseen::deep_binding, library);
+  const auto caller = reinterpret_cast<uintptr_t>(__builtin_return_address(0));
+  if (race::is_on)
+    return race::open_library(library, flags, reinterpret_cast<const void*>(real().dlopen), caller);
   return real().dlopen(library, flags);
 }
 
@@ -20,7 +23,7 @@ UNKNOT_EXPORT void* dlmopen(Lmid_t space, const char* library, int flags) {
 }
 
 UNKNOT_EXPORT int dlclose(void* library) {
-  const int result = real().dlclose(library);
+  const int result = race::is_on ? race::close_library(library, real().dlclose) : real().dlclose(library);
   seam::unloaded();
   return result;
 }

@@ -1,6 +1,7 @@
 #include "interpose/real.h"
 
 #include "interpose/primitives.h"
+#include "interpose/stand_ins.h"
 #include "runtime/seam.h"
 
 namespace unknot::interpose {
@@ -18,7 +19,7 @@ void bind(Function& function, const char* name, const char* version = nullptr) {
 
 [[gnu::constructor]] void on_load() {
   real();
-  seam::start();
+  seam::start(start_race_detector);
 }
 
 [[gnu::destructor]] void on_exit() { seam::stop(); }

@@ -6,7 +6,7 @@ using namespace unknot::interpose;
 
 UNKNOT_EXPORT int pthread_create(pthread_t* thread, const pthread_attr_t* attributes, void* (*routine)(void*),
                                  void* argument) {
-  return seam::create_thread(UNKNOT_CALLER, thread, attributes, routine, argument, real().pthread_create);
+  return create_thread(UNKNOT_CALLER, thread, attributes, routine, argument);
 }
 
 UNKNOT_EXPORT int pthread_join(pthread_t thread, void** result) {

@@ -18,8 +18,8 @@ UNKNOT_THREAD_LOCAL OnceCall* once_call = nullptr;
 void run_once_routine() {
   OnceCall& call = *once_call;
   call.ran_here = true;
-  events::acquired_after_blocking(call.caller, call.subject, {});
-  const support::OnExit released([&] { events::releasing(call.caller, call.subject); });
+  observers::acquired(call.caller, call.subject, {}, true);
+  const support::OnExit released([&] { observers::releasing(call.caller, call.subject); });
   call.routine();
 }
 
@@ -28,6 +28,7 @@ struct Launch {
   std::atomic<int> users;
   std::atomic<bool> has_begun;
   lives::Birth birth;
+  race::Thread* checked;
   StartRoutine routine;
   void* argument;
 };
@@ -57,6 +58,7 @@ Launch* claim_launch() {
 void* run_thread(void* argument) {
   Launch& launch = *static_cast<Launch*>(argument);
   threads::begin(*launch.birth.child, format::Origin::thread, launch.birth.id);
+  race::thread_begins(launch.checked);
   const StartRoutine routine = launch.routine;
   argument = launch.argument;
   launch.has_begun = true;
@@ -80,9 +82,10 @@ bool is_detached(const pthread_attr_t* attributes) {
 
 }  // namespace
 
-void start() {
+void start(void (*start_patching)()) {
   const int program_errno = errno;
   if (const Scope scope; !scope) return;
+  start_patching();  // before the environment is put back as the parent meant it
   inheritance::settle();
   unwinder::load();
   sites::forget_code();
@@ -102,7 +105,7 @@ void explain_refusal(Caller caller, Subject subject, int error) {
 int once(Caller caller, pthread_once_t* control, void (*routine)(), OnceFunction call) {
   OnceCall pending{caller, {control, ObjectType::once}, routine};
   if (glibc::is_done(control)) {
-    events::passed_once(caller, pending.subject, false);
+    observers::passed_once(caller, pending.subject, false);
     return call(control, routine);
   }
   events::starting_once(caller, pending.subject);
@@ -112,7 +115,7 @@ int once(Caller caller, pthread_once_t* control, void (*routine)(), OnceFunction
   if (pending.ran_here) {
     events::finished_once(pending.subject);
   } else {
-    events::passed_once(caller, pending.subject, true);
+    observers::passed_once(caller, pending.subject, true);
   }
   return error;
 }
@@ -129,12 +132,15 @@ int create_thread(Caller caller, pthread_t* handle, const pthread_attr_t* attrib
   const format::ThreadId child = birth.child->id;
   launch->has_begun = false;
   launch->birth = birth;
+  race::Thread* const checked = launch->checked =
+      race::is_on ? race::creating_thread(child, attributes) : nullptr;
   launch->routine = routine;
   launch->argument = argument;
   const int error = call(handle, attributes, run_thread, launch);
   if (error == 0) lives::publish(handle, child, launch->has_begun);
   launch->users -= error == 0 ? 1 : 2;
   lives::created(birth, error == 0);
+  if (error != 0) race::creation_failed(checked);
   if (error == EPERM && attributes != nullptr) {
     lives::scheduling(caller, {}, scheduling_in(attributes), Flag::failed | Flag::busy);
   }

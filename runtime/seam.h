@@ -7,7 +7,7 @@
 
 #include <cerrno>
 
-#include "runtime/trace/events.h"
+#include "runtime/observers.h"
 #include "runtime/trace/lives.h"
 #include "runtime/trace/unwinder.h"
 
@@ -20,7 +20,7 @@ using trace::Caller;
 using trace::Subject;
 
 // From the library's constructor and destructor.
-void start();
+void start(void (*start_patching)());
 void stop();
 
 // Whether the call comes from our own unwinder, whose locks are not the program's and guard nothing.
@@ -51,7 +51,8 @@ template <typename Call>
   if (subject.type != ObjectType::mutex) trace::events::notice(caller, subject);
   const int error = call();
   if (is_acquired(error)) [[likely]] {
-    trace::events::acquired(caller, subject, flags);
+    observers::acquired(caller, subject, flags, false);
+    if (error != 0 && race::is_on) race::inherited();
   } else if (error == EINVAL && flags.has(Flag::tried)) {
     explain_refusal(caller, subject, error);
   }
@@ -66,7 +67,8 @@ template <typename Call>
   const int error = call();
   cancelled.dismiss();
   if (is_acquired(error)) {
-    trace::events::acquired_after_blocking(caller, subject, flags);
+    observers::acquired(caller, subject, flags, true);
+    if (error != 0 && race::is_on) race::inherited();
   } else {
     trace::events::gave_up(Flag::failed);
     explain_refusal(caller, subject, error);
@@ -85,17 +87,17 @@ template <typename Try, typename Block>
 // An unlock or a post.
 template <typename Call>
 [[gnu::always_inline]] inline int release(Caller caller, Subject subject, Call call) {
-  trace::events::releasing(caller, subject);
+  observers::releasing(caller, subject);
   return call();
 }
 
 template <typename Call>
 int wait_for_signal(Caller caller, Subject condition, Subject mutex, Flags flags, Call call) {
-  const trace::events::Wait wait = trace::events::waiting_with(caller, condition, mutex, flags);
+  const trace::events::Wait wait = observers::waiting_with(caller, condition, mutex, flags);
   if (!wait.object) return call();
   const auto finish = [&](Flags outcome, bool holds_mutex) {
-    trace::events::woken(wait, outcome);
-    if (holds_mutex) trace::events::acquired(caller, mutex, Flag::resumed);
+    observers::woken(condition, wait, outcome);
+    if (holds_mutex) observers::acquired(caller, mutex, Flag::resumed, false);
   };
   support::OnExit cancelled([&] { finish(Flag::cancelled, true); });
   const int error = call();
@@ -110,20 +112,20 @@ int wait_on_futex(Caller caller, Subject futex, Flags flags, Call call) {
   const trace::events::Wait wait = trace::events::waiting(caller, futex, flags);
   int error = ECANCELED;
   const support::OnExit woken(
-      [&] { trace::events::woken(wait, Flags().with(Flag::failed, error != 0 && error != EAGAIN)); });
+      [&] { observers::woken(futex, wait, Flags().with(Flag::failed, error != 0 && error != EAGAIN)); });
   return error = call();
 }
 
 template <typename Call>
 int signal(Caller caller, Subject subject, Flags flags, Call call) {
-  trace::events::signalling(caller, subject, flags);
+  observers::signalling(caller, subject, flags);
   return call();
 }
 
 template <typename Call>
 int meet(Caller caller, Subject barrier, Call call) {
-  const trace::events::Wait wait = trace::events::arriving(caller, barrier);
-  const support::OnExit departed([&] { trace::events::departed(wait); });
+  const observers::Arrival arrival = observers::arriving(caller, barrier);
+  const support::OnExit departed([&] { observers::departed(barrier, arrival); });
   return call();
 }
 
@@ -143,6 +145,7 @@ int join(Caller caller, pthread_t handle, Flags flags, Call call) {
   cancelled.dismiss();
   if (error == 0) {
     trace::lives::joined(caller, thread);
+    if (race::is_on) race::joined(handle);
     return 0;
   }
   if (error != EBUSY && error != ETIMEDOUT) trace::lives::join_refused(caller, thread);

@@ -39,6 +39,10 @@ Descriptor open_regular(const Path& path) {
   return Descriptor(open(path.c_str(), O_RDONLY | O_CLOEXEC | O_NONBLOCK));
 }
 
+uint64_t modification_time(const struct stat& status) {
+  return status.st_mtim.tv_sec * uint64_t{1'000'000'000} + status.st_mtim.tv_nsec;
+}
+
 uint64_t size_of(const Descriptor& file) {
   struct stat status {};
   return fstat(file.get(), &status) == 0 ? status.st_size : 0;

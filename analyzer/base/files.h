@@ -1,5 +1,7 @@
 #pragma once
 
+#include <sys/stat.h>
+
 #include <filesystem>
 #include <optional>
 #include <string>
@@ -30,6 +32,8 @@ class Descriptor {
 
 // Opens a regular file for reading, without blocking on a pipe or touching a device. Sets errno on failure.
 Descriptor open_regular(const Path& path);
+
+uint64_t modification_time(const struct stat& status);  // in nanoseconds
 
 uint64_t size_of(const Descriptor& file);
 

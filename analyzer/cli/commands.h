@@ -25,6 +25,8 @@ struct RunOptions {
   std::vector<std::string> command;
   std::string trace;       // empty for a temporary one
   std::string primitives;  // empty for glibc's
+  bool finds_races = false;
+  std::string race_modules;
   bool watches = true;
   bool overwrites = false;
   bool keeps_hung_program = false;

@@ -16,7 +16,7 @@ constexpr std::array op_names{"",         "process", "module",  "site",   "start
                               "created",  "join",    "detach",  "cancel", "name",    "reap",    "exit",
                               "schedule", "declare", "destroy", "block",  "acquire", "give-up", "release",
                               "wait",     "wake",    "signal",  "arrive", "depart",  "fault",   "await",
-                              "unseen",   "read",    "write"};
+                              "unseen",   "read",    "write",   "race",   "patched"};
 static_assert(op_names.size() == raw(Op::limit_));
 
 constexpr std::array origin_names{"unknown", "thread", "fork", "exec", "spawn"};
@@ -63,6 +63,8 @@ std::string details_of(const Event& event, const trace::Catalog& catalog) {
     case Op::declare:
       return fmt::format(" type={} address={:#x} count={}", symbols::name_of(object.type), object.address,
                          object.count);
+    case Op::race: return fmt::format(" address={:#x}", event.value);
+    case Op::patched: return fmt::format(" hooked={} accesses={}", event.value, event.extra);
     case Op::fault: return fmt::format(" {}", fault_names[event.kind]);
     case Op::read:
     case Op::write: return fmt::format(" V{}", event.value);

@@ -42,6 +42,13 @@ CLI::Option* add_run_options(CLI::App& command, RunOptions& options, const char*
   CLI::Option* trace =
       command.add_option("-o,--output", options.trace, trace_description)->type_name("TRACE");
   command.add_flag("--force", options.overwrites, "Replace the trace that TRACE holds");
+  CLI::Option* races = command.add_flag("--races,!--no-races", options.finds_races,
+                                        "Also look for data races; several times slower");
+  command
+      .add_option("--race-modules", options.race_modules,
+                  "Parts of file names, such as 'app,libdb' for only those, or '-libssl' for all others")
+      ->type_name("LIST")
+      ->needs(races);
   command
       .add_option("--primitives", options.primitives,
                   "Run the program on unknot's own mutexes, conditions and semaphores")

@@ -3,6 +3,7 @@
 
 #include "analyzer/base/text.h"
 #include "analyzer/cli/reporter.h"
+#include "analyzer/launch/oracle.h"
 #include "analyzer/launch/preload.h"
 #include "analyzer/launch/supervisor.h"
 
@@ -113,6 +114,11 @@ int run(const RunOptions& options, const ReportOptions& report_options) {
   variables[format::trace_variable] = recording.folder().path();
   variables[format::session_variable] = std::to_string(destination.header().session);
   if (!options.primitives.empty()) variables[format::primitives_variable] = options.primitives;
+  std::optional<launch::Oracle> oracle;
+  if (options.finds_races || std::getenv(format::races_variable) != nullptr)
+    variables[format::races_variable] = options.finds_races ? "1" : "0";
+  if (options.finds_races) oracle.emplace(recording.folder().path(), reporter.analysis().debug_folders);
+  if (!options.race_modules.empty()) variables[format::race_modules_variable] = options.race_modules;
   Outcome outcome{};
   try {
     outcome = launch_and_supervise(options, variables, &watcher,

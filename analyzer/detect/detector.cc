@@ -14,7 +14,7 @@ Output run_detectors(const Input& input) {
   for (const auto detector :
        {find_deadlocks, find_waits_holding_locks, find_short_barriers, find_unshared_objects,
         find_missing_signals, find_unexplained_waits, note_waits_holding_locks, predict_lock_cycles,
-        predict_signal_trouble, find_priority_inversions, find_misuse}) {
+        predict_signal_trouble, find_priority_inversions, find_data_races, find_misuse}) {
     detector(input, output);
   }
   return output;

@@ -14,6 +14,8 @@ struct Input {
   bool was_stopped = false;          // by a timeout or Ctrl-C
   bool has_unseen_ordering = false;  // threads may be kept apart by means that the trace lacks
   bool has_lost_events = false;
+  // What the debug information says of two moves that the recorder could only guess about.
+  std::function<format::Answer(const trace::Race&)> judge_guess{};
 };
 
 struct Output {
@@ -35,6 +37,7 @@ void note_waits_holding_locks(const Input& input, Output& output);
 void predict_lock_cycles(const Input& input, Output& output);
 void predict_signal_trouble(const Input& input, Output& output);
 void find_priority_inversions(const Input& input, Output& output);
+void find_data_races(const Input& input, Output& output);
 void find_misuse(const Input& input, Output& output);
 
 Output run_detectors(const Input& input);

@@ -94,6 +94,14 @@ inline constexpr std::array rules = std::to_array<Rule>({
     {"priority-inversion/refused",
      "Run with CAP_SYS_NICE or a higher 'ulimit -r'. Until then no inversion can show, and none was looked "
      "for."},
+    {"data-race/unordered",
+     "Hold one and the same mutex at both accesses, make the variable atomic, or give each thread its own "
+     "copy."},
+    {"data-race/free",
+     "Free the memory only when the other thread is known to be done with it, as after a join."},
+    {"data-race/flag",
+     "If it is not atomic, this is a data race, and it may hide others. Build with -g and run under the "
+     "launcher to be sure."},
     {"misuse/foreign-unlock",
      "Only the thread that locked may unlock. To let another thread go on, use a semaphore."},
     {"misuse/unlock-unlocked",

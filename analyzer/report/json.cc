@@ -75,6 +75,17 @@ std::string to_json(const Report& report) {
                   {"stack", json_of(row.stack)}};
     });
   }
+  if (const std::optional<Coverage>& coverage = report.coverage) {
+    const auto json_of_skipped = [](const Coverage::Skipped& one) {
+      return Json{{"module", one.module}, {"function", or_null(one.function)}, {"reason", one.reason}};
+    };
+    result["patched"] = {{"modules", coverage->modules},
+                         {"accesses", coverage->accesses},
+                         {"hooked", coverage->hooked},
+                         {"share", coverage->share()},
+                         {"skipped", list_of(coverage->skipped, json_of_skipped)},
+                         {"more_skipped", coverage->unnamed_skipped}};
+  }
   return result.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
 }
 

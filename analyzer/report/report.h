@@ -84,6 +84,23 @@ struct Graph {
   size_t left_out = 0;
 };
 
+struct Coverage {
+  struct Skipped {
+    std::string module;
+    std::string function;  // empty for the whole module
+    std::string reason;
+  };
+  uint64_t hooked = 0;
+  uint64_t accesses = 0;
+  size_t modules = 0;
+  std::vector<Skipped> skipped;
+  size_t unnamed_skipped = 0;  // further functions
+
+  double share() const {
+    return accesses != 0 ? static_cast<double>(hooked) / static_cast<double>(accesses) : 1;
+  }
+};
+
 enum class Verdict : uint8_t { clean, errors, incomplete };
 
 struct Report {
@@ -96,6 +113,7 @@ struct Report {
   size_t threads = 0;
   uint64_t events = 0;
   std::optional<std::vector<Contention>> contention;
+  std::optional<Coverage> coverage;  // if races were looked for
   Graph graph;
 
   size_t count(Severity severity) const;

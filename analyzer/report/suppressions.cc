@@ -96,6 +96,7 @@ bool Suppressions::matches(const Finding& finding) const {
       if (is_for_library)
         return matches_pattern(entry.pattern, step.stack[0].module) ||
                matches_pattern(entry.pattern, step.stack[0].full_module);
+      if (entry.type == "race_top") return matches_frame(entry.pattern, step.stack[0]);
       return std::ranges::any_of(step.stack,
                                  [&](const Frame& frame) { return matches_frame(entry.pattern, frame); });
     };

@@ -4,6 +4,7 @@
 #include <fmt/color.h>
 
 #include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "analyzer/report/formats.h"
@@ -55,7 +56,20 @@ class Page {
     line("");
   }
 
+  void add(const Coverage& coverage) {
+    if (coverage.modules == 0) return;
+    std::vector<std::string> skipped;
+    for (const Coverage::Skipped& one : coverage.skipped)
+      skipped.push_back(one.function.empty() ? one.module : shortened(one.function, 40));
+    skipped.resize(skipped.size() + std::min<size_t>(coverage.unnamed_skipped, 100000), "another function");
+    // Rounded down, so that 100 means all.
+    line("unknot: races were looked for at {:.1f}% of the memory accesses in {}{}",
+         std::floor(coverage.share() * 1000) / 10, counted(coverage.modules, "module"),
+         skipped.empty() ? "" : "; skipped: " + listed(skipped, 4));
+  }
+
   void add_summary(const Report& report) {
+    if (report.coverage) add(*report.coverage);
     for (const std::string& remark : report.remarks) line("unknot: {}", remark);
     for (const std::string& gap : report.gaps) line("unknot: {} {}", paint(yellow, "not checked:"), gap);
     const size_t errors = report.count(Severity::error);
@@ -67,9 +81,10 @@ class Page {
     if (notes != 0) outcome += ", " + counted(notes, "note");
     if (report.suppressed != 0) outcome += fmt::format(", {} suppressed", report.suppressed);
     if (report.threads == 0) return line("unknot: {}. Nothing was checked.", paint(yellow, "incomplete"));
-    line("unknot: {} ({}{}, {}). Checked: {}. Not checked: data races, code that did not run{}.", outcome,
+    line("unknot: {} ({}{}, {}). Checked: {}. Not checked: {}code that did not run{}.", outcome,
          report.processes > 1 ? counted(report.processes, "process") + ", " : "",
          counted(report.threads, "thread"), counted(report.events, "event"), fmt::join(report.checked, ", "),
+         std::ranges::count(report.checked, "data-race") != 0 ? "" : "data races (--races), ",
          report.gaps.empty() ? "" : ", and the above");
   }
 
@@ -100,12 +115,14 @@ class Page {
     line("{}{}", start, words);
   }
 
+  static std::string shortened(const std::string& name, size_t most) {
+    return name.size() > most ? printable(name.substr(0, most - 3)) + "..." : name;
+  }
+
   static std::string where(const Frame& frame) {
     const std::string place = frame.place();
     if (frame.function.empty() || frame.function == place) return place;
-    return fmt::format(
-        "{} in {}", place,
-        frame.function.size() > 90 ? printable(frame.function.substr(0, 87)) + "..." : frame.function);
+    return fmt::format("{} in {}", place, shortened(frame.function, 90));
   }
 
   // Neighbours that do the same at the same line are shown as one.

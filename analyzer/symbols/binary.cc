@@ -7,8 +7,6 @@
 
 #include <algorithm>
 
-#include "analyzer/symbols/dwarf.h"
-
 namespace unknot::symbols {
 namespace {
 
@@ -17,7 +15,7 @@ bool is_same_build(const Descriptor& file, const trace::Module& module) {
     struct stat status {};
     fstat(file.get(), &status);
     return static_cast<uint64_t>(status.st_size) == module.file_size &&
-           status.st_mtim.tv_sec * uint64_t{1'000'000'000} + status.st_mtim.tv_nsec == module.modified;
+           modification_time(status) == module.modified;
   }
   elf_version(EV_CURRENT);
   Elf* elf = elf_begin(file.get(), ELF_C_READ_MMAP, nullptr);
@@ -139,17 +137,29 @@ const Binary::Ranges& Binary::functions_of(Dwarf_Die unit) {
   return ranges;
 }
 
-std::vector<report::Frame> Binary::frames_at(uint64_t address) {
-  if (module_ == nullptr) return {{}};
+const Binary::Range* Binary::unit_at(uint64_t address) {
   // Not by .debug_aranges, which clang leaves out.
   if (!units_) {
     Ranges& units = units_.emplace();
     for_each_unit(dwarf(), [&](Dwarf_Die unit) { add_ranges(unit, units); });
     std::ranges::sort(units, {}, &Range::start);
   }
+  return find(*units_, address - bias_);
+}
+
+const char* Binary::symbol_at(uint64_t address, uint64_t& offset) const {
+  GElf_Sym symbol;
+  const char* name = module_ != nullptr
+                         ? dwfl_module_addrinfo(module_, address, &offset, &symbol, nullptr, nullptr, nullptr)
+                         : nullptr;
+  return name != nullptr && offset < symbol.st_size ? name : nullptr;
+}
+
+std::vector<report::Frame> Binary::frames_at(uint64_t address) {
+  const Range* found = unit_at(address - 1);
   const uint64_t call = address - 1 - bias_;
   std::vector<report::Frame> frames(1);
-  if (const Range* found = find(*units_, call)) {
+  if (found != nullptr) {
     Dwarf_Die unit = found->die;
     if (Dwarf_Line* line = dwarf_getsrc_die(&unit, call)) {
       dwarf_lineno(line, &frames[0].line);
@@ -174,12 +184,10 @@ std::vector<report::Frame> Binary::frames_at(uint64_t address) {
     }
   }
   // Debug information gives a static C++ function no qualified name, but the symbol table does.
-  GElf_Off offset = 0;
-  GElf_Sym symbol;
-  const char* name = dwfl_module_addrinfo(module_, address - 1, &offset, &symbol, nullptr, nullptr, nullptr);
+  uint64_t offset = 0;
+  const char* name = symbol_at(address - 1, offset);
   std::string& outermost = frames.back().signature;
-  if (name != nullptr && offset < symbol.st_size &&
-      (outermost.empty() || std::string_view(name).starts_with("_Z")))
+  if (name != nullptr && (outermost.empty() || std::string_view(name).starts_with("_Z")))
     outermost = demangled(name);
   for (report::Frame& frame : frames) frame.function = without_parameters(frame.signature);
   return frames;
@@ -199,12 +207,9 @@ const Binary::Ranges& Binary::variables() {
   return ranges;
 }
 
-std::optional<std::string> Binary::variable_at(uint64_t address, bool is_own_type) {
-  if (module_ == nullptr) return std::nullopt;
-  GElf_Off offset = 0;
-  GElf_Sym symbol;
-  const char* name = dwfl_module_addrinfo(module_, address, &offset, &symbol, nullptr, nullptr, nullptr);
-  if (name != nullptr && offset >= symbol.st_size) name = nullptr;
+std::optional<std::string> Binary::variable_at(uint64_t address, Sought sought) {
+  uint64_t offset = 0;
+  const char* name = symbol_at(address, offset);
   const Ranges& ranges = variables();
   if (const Range* found = find(ranges, address - bias_)) {
     Dwarf_Die variable = found->die;
@@ -216,10 +221,57 @@ std::optional<std::string> Binary::variable_at(uint64_t address, bool is_own_typ
                                 : "";
     if (qualified.empty() && plain != nullptr) qualified = plain;
     if (!qualified.empty() && type)
-      return qualified + path_into(*type, address - bias_ - found->start, is_own_type);
+      return qualified + part_of(*type, address - bias_ - found->start, sought).path;
   }
   if (name == nullptr) return std::nullopt;
   return offset == 0 ? demangled(name) : fmt::format("{}+{:#x}", demangled(name), offset);
+}
+
+std::optional<bool> Binary::is_atomic_at(uint64_t address) {
+  uint64_t offset = 0;
+  if (const char* name = symbol_at(address, offset);
+      name != nullptr && std::string_view(name).starts_with("_ZGV"))
+    return true;
+  const Ranges& ranges = variables();
+  const Range* found = find(ranges, address - bias_);
+  const auto type = found != nullptr ? type_of(found->die) : std::nullopt;
+  if (!type || found == nullptr) return std::nullopt;
+  const Part part = part_of(*type, address - bias_ - found->start, Sought::memory);
+  // A program may build its objects in a static arena.
+  return part.is_atomic || !part.is_raw || found->end - found->start < 4096 ? std::optional(part.is_atomic)
+                                                                            : std::nullopt;
+}
+
+std::optional<bool> Binary::points_to_atomic(uint64_t code, std::optional<uint64_t> offset_in_block) {
+  const Range* unit = unit_at(code);
+  const Range* function = unit != nullptr ? find(functions_of(unit->die), code - bias_) : nullptr;
+  if (function == nullptr) return std::nullopt;
+  bool has_atomic = false;
+  bool has_plain = false;
+  bool has_doubt = false;
+  const auto consider = [&](Dwarf_Die variable, bool is_local) {
+    const int tag = dwarf_tag(&variable);
+    std::optional<Dwarf_Die> type =
+        tag == DW_TAG_variable || tag == DW_TAG_formal_parameter ? type_of(variable) : std::nullopt;
+    if (!type) return;
+    has_doubt |= is_local && !offset_in_block && contains_atomic(*type);
+    if (dwarf_peel_type(&*type, &*type) != 0 ||
+        (dwarf_tag(&*type) != DW_TAG_pointer_type && dwarf_tag(&*type) != DW_TAG_reference_type))
+      return;
+    type = type_of(*type);
+    if (!type || !contains_atomic(*type)) return;
+    const uint64_t size = size_of_type(*type);
+    // A pointer to a lone atomic value may point into the middle of any block.
+    if (!offset_in_block || size <= 8) {
+      has_doubt = true;
+    } else {
+      (part_of(*type, *offset_in_block % size, Sought::memory).is_atomic ? has_atomic : has_plain) = true;
+    }
+  };
+  for_each_descendant(function->die, [&](Dwarf_Die die) { consider(die, true); });
+  for_each_child(with_split_part(unit->die), [&](Dwarf_Die die) { consider(die, false); });
+  if (has_atomic) return has_plain ? std::nullopt : std::optional(true);
+  return has_doubt ? std::nullopt : std::optional(false);
 }
 
 std::vector<std::string> Binary::imports() const {

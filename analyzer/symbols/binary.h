@@ -4,6 +4,7 @@
 #include <elfutils/libdwfl.h>
 
 #include "analyzer/report/report.h"
+#include "analyzer/symbols/dwarf.h"
 #include "analyzer/trace/source.h"
 
 namespace unknot::symbols {
@@ -23,8 +24,15 @@ class Binary {
   // Only function, signature, full_file, line and function_line are set.
   std::vector<report::Frame> frames_at(uint64_t address);
 
-  // "accounts[3].lock", or nothing. `is_own_type` is for an object that is no pthread type.
-  std::optional<std::string> variable_at(uint64_t address, bool is_own_type);
+  // "accounts[3].lock", or nothing.
+  std::optional<std::string> variable_at(uint64_t address, Sought sought);
+
+  // Whether the static variable, or its member, at this address is atomic. Nothing if its type is not known.
+  std::optional<bool> is_atomic_at(uint64_t address);
+
+  // Whether a variable in scope at this instruction leads to an atomic value, at that offset in a block of
+  // the heap if one is given. Nothing if that depends on which of them the instruction uses.
+  std::optional<bool> points_to_atomic(uint64_t code, std::optional<uint64_t> offset_in_block);
 
   // The names of the functions that it needs from other modules.
   std::vector<std::string> imports() const;
@@ -41,6 +49,8 @@ class Binary {
   Dwarf* dwarf();
   static void add_ranges(Dwarf_Die die, Ranges& ranges);
   static const Range* find(const Ranges& ranges, uint64_t address);
+  const Range* unit_at(uint64_t address);
+  const char* symbol_at(uint64_t address, uint64_t& offset) const;
   const Ranges& functions_of(Dwarf_Die unit);
   const Ranges& variables();
 

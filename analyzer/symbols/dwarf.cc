@@ -31,6 +31,13 @@ bool is_synchronization_type(std::string_view name, bool is_own_type) {
                              [&](const char* word) { return lower.find(word) != std::string::npos; });
 }
 
+bool is_atomic_type(Dwarf_Die type) {
+  const std::string_view name = name_of(type);
+  return dwarf_tag(&type) == DW_TAG_atomic_type ||
+         (dwarf_tag(&type) != DW_TAG_member &&
+          lowercase(name.substr(0, name.find('<'))).find("atomic") != std::string::npos);
+}
+
 // Appends the indices, and leaves in `offset` what remains within the element.
 void index_array(Dwarf_Die array, uint64_t element_size, uint64_t& offset, std::string& path) {
   std::vector<uint64_t> extents;
@@ -139,10 +146,29 @@ std::string signature_of(Dwarf_Die* function) {
   return linkage != nullptr ? demangled(linkage) : std::string(name_of(*function));
 }
 
-std::string path_into(Dwarf_Die outer, uint64_t offset, bool is_own_type) {
-  std::string path;
+bool contains_atomic(Dwarf_Die type, int depth) {
+  const int tag = dwarf_tag(&type);
+  if (is_atomic_type(type)) return true;
+  if (depth > 12 || tag == DW_TAG_pointer_type || tag == DW_TAG_reference_type ||
+      tag == DW_TAG_rvalue_reference_type)
+    return false;
+  if (const auto inner = type_of(type)) return contains_atomic(*inner, depth + 1);
+  bool has_one = false;
+  for_each_child(type, [&](Dwarf_Die member) {
+    const bool is_part = dwarf_tag(&member) == DW_TAG_member || dwarf_tag(&member) == DW_TAG_inheritance;
+    has_one = has_one || (is_part && dwarf_hasattr(&member, DW_AT_declaration) == 0 &&
+                          contains_atomic(member, depth + 1));
+  });
+  return has_one;
+}
+
+Part part_of(Dwarf_Die outer, uint64_t offset, Sought sought) {
+  const bool is_own_type = sought == Sought::annotated_object;
+  Part part;
+  std::string& path = part.path;
   std::optional<Dwarf_Die> type = outer;
   for (int depth = 0; type && depth < deepest_type; ++depth) {
+    part.is_atomic |= is_atomic_type(*type);
     if (offset == 0 && is_synchronization_type(name_of(*type), is_own_type)) break;
     switch (dwarf_tag(&*type)) {
       case DW_TAG_typedef:
@@ -157,7 +183,8 @@ std::string path_into(Dwarf_Die outer, uint64_t offset, bool is_own_type) {
         type = type_of(array);
         const uint64_t size = type ? size_of_type(*type) : 0;
         // Bytes are only storage, such as that of a std::optional.
-        if (size == 0 || (size == 1 && !is_own_type)) break;
+        part.is_raw = size == 1;
+        if (size == 0 || (size == 1 && sought == Sought::pthread_object)) break;
         index_array(array, size, offset, path);
         continue;
       }
@@ -165,7 +192,8 @@ std::string path_into(Dwarf_Die outer, uint64_t offset, bool is_own_type) {
     }
     break;
   }
-  return offset == 0 ? path : fmt::format("{}+{:#x}", path, offset);
+  if (offset != 0 && sought != Sought::memory) path += fmt::format("+{:#x}", offset);
+  return part;
 }
 
 std::string demangled(const char* name) {

@@ -26,9 +26,20 @@ uint64_t size_of_type(Dwarf_Die type);
 // The demangled name of a function, with its parameters if it has a linkage name.
 std::string signature_of(Dwarf_Die* function);
 
-// "[3].lock": the way from an object of `type` to the synchronization object `offset` bytes into it.
+enum class Sought : uint8_t { pthread_object, annotated_object, memory };
+
+struct Part {
+  std::string path;
+  bool is_atomic = false;
+  bool is_raw = false;  // it lies in an array of bytes, which may hold anything
+};
+
+// Whether a value of this type is, or has somewhere inside it, an atomic one.
+bool contains_atomic(Dwarf_Die type, int depth = 0);
+
+// "[3].lock": the way from an object of `type` to what is sought, `offset` bytes into it.
 // The members of the standard library's own types are left out.
-std::string path_into(Dwarf_Die type, uint64_t offset, bool is_own_type);
+Part part_of(Dwarf_Die type, uint64_t offset, Sought sought);
 
 std::string demangled(const char* name);
 

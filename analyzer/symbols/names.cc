@@ -6,7 +6,7 @@
 #include <charconv>
 
 #include "analyzer/base/text.h"
-#include "analyzer/symbols/binary.h"
+#include "analyzer/symbols/atomics.h"
 
 namespace unknot::symbols {
 namespace {
@@ -32,8 +32,8 @@ bool is_library(const report::Frame& frame) {
 }  // namespace
 
 std::string_view name_of(ObjectType type) {
-  constexpr std::array names{"mutex",     "spinlock", "rwlock", "semaphore",
-                             "condition", "barrier",  "once",   "futex"};
+  constexpr std::array names{"mutex",   "spinlock", "rwlock", "semaphore", "condition",
+                             "barrier", "once",     "futex",  "memory"};
   static_assert(names.size() == raw(ObjectType::limit_));
   return names[raw(type)];
 }
@@ -63,7 +63,7 @@ std::string Names::source_line(const std::string& file, int line, const trace::M
   std::vector<std::string>& lines = known->second;
   struct stat status {};
   if (is_new && stat(file.c_str(), &status) == 0 && S_ISREG(status.st_mode)) {
-    if (status.st_mtim.tv_sec * uint64_t{1'000'000'000} + status.st_mtim.tv_nsec > module.modified) {
+    if (modification_time(status) > module.modified) {
       remarks_.insert(
           printable(fmt::format("{} is newer than the program, so its lines are not shown", file)));
     } else {
@@ -112,6 +112,47 @@ const report::Stack& Names::stack(SiteId id) {
   return stack;
 }
 
+void Names::name_by_dwelling(ObjectId id, report::Object& named) {
+  const trace::Object& object = catalog_.objects[id];
+  const trace::Dwelling& dwelling = catalog_.dwellings.at(id);
+  if (object.module != ModuleId::none) {
+    const trace::Module& module = catalog_.modules[object.module];
+    named.name = printable(
+        fmt::format("{}+{:#x}", Path(module.path).filename().string(), object.address - module.bias));
+  } else if (dwelling.stack_of != ThreadId::none) {
+    named.name = fmt::format("a variable on the stack of {}", thread(dwelling.stack_of));
+  } else if (const report::Frame* frame = report::user_frame(stack(object.site))) {
+    const std::string place = frame->place();
+    named.name = fmt::format("block@{}", place.substr(place.rfind('/') + 1));
+    named.origin = fmt::format("is byte {} of the {} that {} allocated at {}{}{}", dwelling.offset,
+                               counted(dwelling.block_size, "byte"), thread(dwelling.allocator), place,
+                               frame->source.empty() ? "" : ": ", frame->source);
+  } else {
+    named.name = fmt::format("the memory at {:#x}", object.address);
+  }
+}
+
+std::string Names::function_at(ModuleId module, uint64_t offset) {
+  const std::string function = binary(module).frames_at(offset + 1).back().function;
+  return printable(
+      function.empty()
+          ? fmt::format("{}+{:#x}", Path(catalog_.modules[module].path).filename().string(), offset)
+          : function);
+}
+
+format::Answer Names::judge_guess(const trace::Race& race) {
+  const auto code_of = [this](SiteId site) {
+    const std::vector<trace::ReturnAddress>& stack = catalog_.sites[site].stack;
+    return stack.empty() ? Conflict::Place{} : Conflict::Place{&binary(stack[0].module), stack[0].offset - 1};
+  };
+  const trace::Object& memory = catalog_.objects[race.memory];
+  Conflict conflict{{code_of(race.earlier.site), code_of(race.later.site)}, {}, std::nullopt};
+  if (memory.module != ModuleId::none)
+    conflict.data = {&binary(memory.module), memory.address - catalog_.modules[memory.module].bias};
+  if (memory.site != SiteId::none) conflict.offset_in_block = catalog_.dwellings.at(race.memory).offset;
+  return judge_atomic(conflict);
+}
+
 const report::Object& Names::object(ObjectId id) {
   if (const auto known = objects_.find(id); known != objects_.end()) return known->second;
   const trace::Object& object = catalog_.objects[id];
@@ -120,9 +161,12 @@ const report::Object& Names::object(ObjectId id) {
     named.name = printable(given->second);
   } else if (object.module != ModuleId::none) {
     const uint64_t offset = object.address - catalog_.modules[object.module].bias;
-    named.name = printable(
-        binary(object.module).variable_at(offset, object.traits.has(Trait::annotated)).value_or(""));
+    const Sought sought = object.type == ObjectType::memory     ? Sought::memory
+                          : object.traits.has(Trait::annotated) ? Sought::annotated_object
+                                                                : Sought::pthread_object;
+    named.name = printable(binary(object.module).variable_at(offset, sought).value_or(""));
   }
+  if (named.name.empty() && object.type == ObjectType::memory) name_by_dwelling(id, named);
   if (named.name.empty()) {
     const report::Frame* first = report::user_frame(stack(object.site));
     const std::string place = first != nullptr ? first->place() : "unknown";
@@ -139,10 +183,12 @@ const report::Object& Names::object(ObjectId id) {
   // A variable that is initialised again is still that variable.
   std::map<uint64_t, size_t>& bearers = name_bearers_[named.name];
   const size_t count = bearers
-                           .try_emplace(object.module != ModuleId::none ? object.address : ~uint64_t{raw(id)},
+                           .try_emplace(object.module != ModuleId::none || object.type == ObjectType::memory
+                                            ? object.address
+                                            : ~uint64_t{raw(id)},
                                         bearers.size() + 1)
                            .first->second;
-  if (count > 1) named.name += fmt::format("#{}", count);
+  if (count > 1 && object.type != ObjectType::memory) named.name += fmt::format("#{}", count);
   return objects_[id] = std::move(named);
 }
 

@@ -23,6 +23,12 @@ class Names {
   // "T2", or "T2 (logger)" if the program has named it.
   std::string thread(ThreadId id) const;
 
+  // The function that starts at this offset, or else the module and offset.
+  std::string function_at(ModuleId module, uint64_t offset);
+
+  // What the debug information says of the two moves of a race that the recorder only guessed about.
+  format::Answer judge_guess(const trace::Race& race);
+
   // `text` with a name for each placeholder.
   std::string fill(std::string_view text);
 
@@ -34,6 +40,7 @@ class Names {
 
  private:
   Binary& binary(ModuleId id);
+  void name_by_dwelling(ObjectId id, report::Object& named);
   void finish(report::Frame& frame, const trace::Module& module, uint64_t offset);
   std::string source_line(const std::string& file, int line, const trace::Module& module);
 

@@ -47,7 +47,17 @@ std::string key_of(const detect::Anchor& anchor, bool is_foreign, Names& names) 
 
 std::string pattern_of(const detect::Finding& finding, bool is_foreign, Names& names) {
   std::vector<std::string> keys;
-  for (const detect::Anchor& anchor : finding.anchors) keys.push_back(key_of(anchor, is_foreign, names));
+  const auto is_in_library = [&](const detect::Anchor& anchor) {
+    const Frame* frame = user_frame(names.stack(anchor.site));
+    return frame == nullptr || frame->is_library;
+  };
+  // Of a race's earlier access only the instruction is known. If that is the library's, the user's one line
+  // must do.
+  const bool skips_library =
+      finding.rule->kind() == "data-race" && !std::ranges::all_of(finding.anchors, is_in_library);
+  for (const detect::Anchor& anchor : finding.anchors) {
+    if (!skips_library || !is_in_library(anchor)) keys.push_back(key_of(anchor, is_foreign, names));
+  }
   std::ranges::sort(keys);
   if (!is_foreign) keys.erase(std::unique(keys.begin(), keys.end()), keys.end());
   return fmt::format("{}", fmt::join(keys, "\n"));
@@ -126,6 +136,11 @@ std::vector<report::Finding> name_findings(std::vector<detect::Finding> findings
     } else if (kind == "lock-order" || finding.rule == "misuse/exit-holding") {
       if (hung_patterns.contains(pattern) || hung_locks.contains(locks_of(finding))) continue;
     }
+    // A library's own flags are none of the user's business.
+    const auto is_users = [&](const detect::Step& step) {
+      return !names.stack(step.site).empty() && !names.stack(step.site)[0].is_library;
+    };
+    if (finding.rule == "data-race/flag" && std::ranges::none_of(finding.steps, is_users)) continue;
     // Whether a cycle can close, and which way a signal was lost, may differ from run to run.
     const std::string_view family =
         kind == "misuse" || kind == "priority-inversion" || finding.anchors.empty() ? finding.rule->id : kind;

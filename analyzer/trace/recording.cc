@@ -14,7 +14,7 @@ using Clock = std::chrono::steady_clock;
 // A live thread may be between taking a number and writing its event, but hardly for this long.
 constexpr auto patience = std::chrono::milliseconds(400);
 
-bool names_a_thread(Op op) { return op != Op::module && op != Op::declare; }
+bool names_a_thread(Op op) { return op != Op::module && op != Op::declare && op != Op::patched; }
 
 bool is_well_formed(const Record& record) {
   const bool has_object = record.object > format::ObjectId::scheduling;
@@ -25,7 +25,7 @@ bool is_well_formed(const Record& record) {
     case Op::join:
     case Op::detach:
     case Op::cancel: return record.peer != 0;
-    case Op::declare: return has_object && (record.kind & 0xf) < raw(ObjectType::limit_);
+    case Op::declare: return has_object && (record.kind & 0xf) < raw(ObjectType::memory);
     case Op::fault: return record.kind < raw(format::Fault::limit_);
     case Op::unseen: return record.kind < raw(format::Unseen::limit_);
     case Op::block: return has_object != (record.peer != 0);
@@ -296,7 +296,7 @@ bool Recording::unblock() {
 }
 
 bool Recording::has_lost_events() const {
-  return folder_->header().losses != 0 || folder_->is_cut_off() ||
+  return (folder_->header().losses & ~raw(Loss::races_unchecked)) != 0 || folder_->is_cut_off() ||
          std::ranges::any_of(cursors_, [](const Cursor& cursor) { return cursor.reader.is_cut_off(); });
 }
 

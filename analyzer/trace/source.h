@@ -91,6 +91,42 @@ struct Launch {
   pid_t started_as = 0;  // the pid of the traced process that took it up
 };
 
+struct Race {
+  struct Side {
+    ThreadId thread{};
+    SiteId site{};
+    format::RaceDetails::Deed deed{};
+    uint64_t size = 0;
+    std::optional<uint32_t> lock_count;
+    std::vector<ObjectId> locks;
+  };
+
+  ObjectId memory{};
+  Side earlier;
+  Side later;
+  bool is_guess = false;  // the recorder took the two for an atomic store and load
+};
+
+// Where an object of type `memory` lies, if it is in no module.
+struct Dwelling {
+  ThreadId stack_of{};
+  ThreadId allocator{};
+  uint64_t offset = 0;
+  uint64_t block_size = 0;
+};
+
+// What came of patching a module for the race detector.
+struct Patch {
+  ModuleId module{};
+  format::Refusal refusal{};
+  uint64_t hooked = 0;
+  uint64_t accesses = 0;
+  uint64_t code_bytes = 0;
+  uint64_t unlisted_bytes = 0;
+  uint64_t refused_count = 0;
+  std::vector<std::pair<uint64_t, format::Refusal>> refused{};  // functions
+};
+
 struct Catalog {
   IdVector<ProcessId, Process> processes;
   IdVector<ThreadId, Thread> threads;
@@ -100,6 +136,9 @@ struct Catalog {
   std::unordered_map<ObjectId, std::string> object_names;  // given by the program
   std::map<uint64_t, Launch> launches;                     // by birth
   std::map<format::Unseen, std::string> unseen;
+  std::vector<Race> races;
+  std::unordered_map<ObjectId, Dwelling> dwellings;
+  std::vector<Patch> patches;
   bool has_memory_events = false;
   bool is_foreign = false;  // from another tool: it has labels in place of stacks
 };

@@ -2,6 +2,20 @@
 
 namespace unknot::trace {
 
+namespace {
+
+std::optional<std::vector<uint64_t>> numbers_in(std::string_view text) {
+  const auto* in = reinterpret_cast<const uint8_t*>(text.data());
+  std::vector<uint64_t> numbers;
+  for (const uint8_t* const end = in + text.size(); in != end;) {
+    in = format::get_number(in, end, numbers.emplace_back());
+    if (in == nullptr) return std::nullopt;
+  }
+  return numbers;
+}
+
+}  // namespace
+
 ThreadId Translator::thread(uint32_t id) {
   const ThreadId dense = threads_.find(id, catalog_.threads);
   if (id != 0) catalog_.threads[dense].number = id - 1;
@@ -18,19 +32,58 @@ ProcessId Translator::process(const format::Lane& lane) {
 }
 
 bool Translator::define_site(SiteId site, std::string_view text) {
-  const auto* in = reinterpret_cast<const uint8_t*>(text.data());
-  const uint8_t* const end = in + text.size();
+  const auto numbers = numbers_in(text);
+  if (!numbers || numbers->size() % 2 != 0 || site == SiteId::none) return false;
   std::vector<ReturnAddress> stack;
-  while (in != end) {
-    uint64_t module = 0;
-    uint64_t offset = 0;
-    in = format::get_number(in, end, module);
-    if (in != nullptr) in = format::get_number(in, end, offset);
-    if (in == nullptr) return false;
-    stack.push_back({modules_.find(static_cast<uint32_t>(module), catalog_.modules), offset});
-  }
+  for (size_t i = 0; i < numbers->size(); i += 2)
+    stack.push_back(
+        {modules_.find(static_cast<uint32_t>((*numbers)[i]), catalog_.modules), (*numbers)[i + 1]});
   catalog_.sites[site].stack = std::move(stack);
-  return site != SiteId::none;
+  return true;
+}
+
+bool Translator::add_race(const format::Record& record, const Event& event, ProcessId process) {
+  format::RaceDetails details;
+  if (record.text.size() < sizeof details) return false;
+  std::memcpy(&details, record.text.data(), sizeof details);
+  const auto side_of = [&](ThreadId thread, SiteId at, const format::RaceDetails::Side& side) {
+    Race::Side result{thread, at, side.deed, side.size, side.lock_count, {}};
+    if (side.lock_count == format::RaceDetails::unknown_locks) result.lock_count.reset();
+    for (auto lock = side.locks.rbegin(); lock != side.locks.rend(); ++lock) {
+      if (*lock != format::ObjectId::none) result.locks.push_back(object(*lock));
+    }
+    return result;
+  };
+  const Object memory{.address = record.value,
+                      .type = ObjectType::memory,
+                      .site = site(details.block_site),
+                      .process = process,
+                      .module = modules_.find(raw(details.module), catalog_.modules)};
+  const ObjectId id = catalog_.objects.add(memory);
+  catalog_.dwellings[id] = {thread(raw(details.stack_of)), thread(raw(details.block_thread)),
+                            details.block_offset, details.block_size};
+  catalog_.races.push_back({id, side_of(event.peer, site(details.earlier_site), details.earlier),
+                            side_of(event.thread, event.site, details.later), record.flags.has(Flag::tried)});
+  return true;
+}
+
+bool Translator::add_patch(const format::Record& record) {
+  const auto numbers = numbers_in(record.text);
+  constexpr uint64_t refusals = raw(format::Refusal::limit_);
+  if (!numbers || numbers->size() < 3 || numbers->size() % 2 == 0 || record.kind >= refusals) return false;
+  Patch patch{modules_.find(record.peer, catalog_.modules),
+              static_cast<format::Refusal>(record.kind),
+              record.value,
+              record.extra,
+              (*numbers)[0],
+              (*numbers)[1],
+              (*numbers)[2]};
+  for (size_t i = 3; i < numbers->size(); i += 2) {
+    if ((*numbers)[i + 1] >= refusals) return false;
+    patch.refused.emplace_back((*numbers)[i], static_cast<format::Refusal>((*numbers)[i + 1]));
+  }
+  catalog_.patches.push_back(std::move(patch));
+  return true;
 }
 
 void Translator::declare(const format::Record& record, ObjectId object, SiteId site, ProcessId process) {
@@ -113,6 +166,8 @@ bool Translator::learn(const format::Record& record, const Event& event, Process
         name_place({process, record.value}, record.text);
       }
       return true;
+    case Op::race: return add_race(record, event, process);
+    case Op::patched: return add_patch(record);
     case Op::declare: declare(record, event.object, event.site, process); return true;
     case Op::destroy: {
       is_destroyed_.resize(catalog_.objects.size());

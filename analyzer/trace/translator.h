@@ -49,6 +49,8 @@ class Translator {
 
   bool define_site(SiteId site, std::string_view text);
   void declare(const format::Record& record, ObjectId object, SiteId site, ProcessId process);
+  bool add_race(const format::Record& record, const Event& event, ProcessId process);
+  bool add_patch(const format::Record& record);
   void name_place(Place place, std::string_view name);
 
   Catalog catalog_;

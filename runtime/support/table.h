@@ -22,7 +22,7 @@ struct PrivatePages {
   static void* map(size_t /*segment*/, size_t size) { return map_pages(size); }
 };
 
-template <typename Value, typename Pages = PrivatePages>
+template <typename Value, typename Pages = PrivatePages, size_t FirstSize = 512>
 class Table {
  public:
   static constexpr size_t segment_count = 16;
@@ -39,7 +39,7 @@ class Table {
     Value value;
   };
 
-  static constexpr size_t entries_in(size_t segment) { return size_t{512} << 2 * segment; }
+  static constexpr size_t entries_in(size_t segment) { return FirstSize << 2 * segment; }
 
   template <bool Add>
   Value* look_up(uint64_t key) {

@@ -19,6 +19,7 @@ constexpr const char* session_variable = "UNKNOT_SESSION";
 constexpr const char* size_limit_variable = "UNKNOT_MAX_TRACE_SIZE";
 constexpr const char* primitives_variable = "UNKNOT_PRIMITIVES";
 constexpr const char* races_variable = "UNKNOT_RACES";
+constexpr const char* race_modules_variable = "UNKNOT_RACE_MODULES";
 constexpr uint64_t default_size_limit = uint64_t{4} << 30;
 
 // Ids are unique in a trace, across its processes. Zero is "none".
@@ -41,6 +42,7 @@ enum class Loss : uint32_t {
   no_memory = 4,
   handler_overflow = 8,
   ids_exhausted = 16,
+  races_unchecked = 32,  // events are whole, but some threads were not checked for races
 };
 
 // How the launcher saw the run end.
@@ -56,6 +58,24 @@ enum class Sighting : uint32_t {
 
 constexpr size_t page_size = 4096;
 constexpr size_t shared_table_segments = 16;
+
+enum class Answer : uint32_t { none, pending, unknown, plain, atomic };
+
+// The race detector asks the launcher whether two conflicting moves are atomic ones. Only of use while
+// the program runs.
+struct Question {
+  struct Place {
+    uint64_t offset;
+    std::array<char, 880> module;
+  };
+
+  std::atomic<uint32_t> server;  // the launcher's pid
+  std::atomic<uint32_t> asker;   // the thread that may write the rest
+  std::atomic<Answer> answer;    // also a futex
+  int64_t offset_in_block;       // negative if the data is not on the heap
+  std::array<Place, 2> code;
+  Place data;
+};
 
 // The start of the lanes file. Every traced process maps it.
 struct Header {
@@ -81,8 +101,9 @@ struct Header {
   std::array<std::atomic<uint64_t>, shared_table_segments> shared_table{};
   std::array<char, 1024> launched_program{};
   std::atomic<uint64_t> ended_at = 0;  // by the launcher's clock
+  Question question{};
 };
-static_assert(sizeof(Header) == 1256);
+static_assert(sizeof(Header) == 3944);
 
 constexpr size_t block_size = 32768;
 constexpr size_t payload_size = block_size - 32;

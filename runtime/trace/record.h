@@ -41,6 +41,8 @@ enum class Op : uint8_t {
   unseen,
   read,  // these two come only from other tools' traces
   write,
+  race,
+  patched,
   limit_,
 };
 
@@ -53,6 +55,7 @@ enum class ObjectType : uint8_t {
   barrier,
   once,
   futex,
+  memory,
   limit_
 };
 
@@ -80,7 +83,7 @@ enum class Flag : uint16_t {
   observes = 2,    // comes after the events before `order`, and takes no number of its own
   visits = 4,      // observes, and the holder's `release` will await it
   shared = 8,      // for reading
-  tried = 16,      // would have failed rather than wait
+  tried = 16,      // would have failed rather than wait; a `race` that was guessed to be none
   timed = 32,      // has a deadline
   all = 64,        // a broadcast
   failed = 128,    // timed out, refused, or ended by a signal
@@ -125,6 +128,48 @@ enum class Fault : uint8_t {
 
 // Synchronization that the recorder knows it will miss.
 enum class Unseen : uint8_t { deep_binding, own_namespace, system_v_semaphores, limit_ };
+
+// Why a module, or a function in it, is not patched.
+enum class Refusal : uint8_t {
+  none,
+  excluded,
+  no_decoder,
+  no_room,
+  not_writable,
+  no_tables,
+  already_running,
+  sanitizer,
+  odd_tables,
+  not_all_code,
+  unmovable_instruction,
+  limit_,
+};
+
+// The text of a `race` record.
+struct RaceDetails {
+  enum Deed : uint32_t { reads, writes, frees };
+  static constexpr uint32_t unknown_locks = UINT32_MAX;
+
+  struct Side {
+    uint64_t size = 0;  // zero if unknown
+    Deed deed = reads;
+    uint32_t lock_count = 0;
+    std::array<ObjectId, 4> locks{};  // the innermost, as far as they are not `none`
+  };
+
+  Side later;
+  Side earlier;
+  SiteId earlier_site{};
+  // The memory is in a module, on a stack or in a block of the heap, if any of that is known.
+  ModuleId module{};
+  ThreadId stack_of{};
+  SiteId block_site{};
+  ThreadId block_thread{};
+  uint32_t reserved = 0;
+  uint64_t block_offset = 0;
+  uint64_t block_size = 0;
+};
+static_assert(sizeof(RaceDetails) == 104);
 
 // A thread's scheduling. Each part of a change may be `unchanged`.
 struct Scheduling {

@@ -9,7 +9,6 @@
 #include "runtime/support/mappings.h"
 #include "runtime/support/table.h"
 #include "runtime/trace/store.h"
-#include "runtime/trace/unwinder.h"
 
 namespace unknot::trace {
 
@@ -130,7 +129,9 @@ SiteId SiteCache::learn(Caller caller, Writer& writer) {
     last_step_ = 0;
     roots_ = {};
   }
-  const auto stack = unwinder::walk(*caller.frame, walked);
+  const auto stack = unwinder::walk({caller.frame->return_address, caller.frame->caller_stack_pointer(),
+                                     caller.frame->caller_frame_pointer},
+                                    walked);
   const SiteId site = intern(stack, writer);
 
   // Follow the steps that hold, as site_of() did, to the link that led nowhere.
@@ -167,6 +168,11 @@ ModuleId module_of(const volatile void* address, Writer& writer) {
   if (const ModuleId known = *loaded.id; known != ModuleId::none) return known;
   const support::InnerLock::Guard guard(lock);
   return loaded.define(writer);
+}
+
+SiteId site_at(unwinder::Start start, Writer& writer) {
+  const support::InnerLock::Guard guard(lock);
+  return intern(unwinder::walk(start, walked), writer);
 }
 
 void forget_code() {

@@ -8,6 +8,7 @@
 #include <array>
 
 #include "runtime/arch.h"
+#include "runtime/trace/unwinder.h"
 #include "runtime/trace/writer.h"
 
 namespace unknot::trace {
@@ -69,6 +70,9 @@ namespace sites {
 
 // The module that holds `address`, if any, defined in the trace.
 format::ModuleId module_of(const volatile void* address, Writer& writer);
+
+// For a stack that does not end in a call. It is unwound every time.
+format::SiteId site_at(unwinder::Start start, Writer& writer);
 
 // After a library is unloaded, or when stacks have become deeper than one frame.
 void forget_code();

@@ -21,6 +21,7 @@ using support::system_call;
 UNKNOT_THREAD_LOCAL Thread* current = nullptr;
 UNKNOT_THREAD_LOCAL BirthId fork_birth = BirthId::none;
 constinit Process* process = nullptr;
+constinit Finisher on_finish = nullptr;
 
 namespace {
 
@@ -89,6 +90,7 @@ void at_thread_exit(void* argument) {
     return;
   }
   abandon_scopes();
+  if (on_finish != nullptr) on_finish();
   if (const Scope scope; scope) {
     scope->writer.write({.op = Op::finish, .time = support::now()});
     if (scope->tid != process->pid) retire(*scope);

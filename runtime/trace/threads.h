@@ -48,6 +48,10 @@ extern constinit Process* process;
 // What the calling thread's child will be told, should the thread fork now.
 extern UNKNOT_THREAD_LOCAL format::BirthId fork_birth;
 
+// Called in each thread after its destructors.
+using Finisher = void (*)();
+extern constinit Finisher on_finish;
+
 // State for a thread that is about to be created, or null.
 Thread* claim();
 // Gives it back if the creation failed.

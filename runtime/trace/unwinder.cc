@@ -40,7 +40,7 @@ constinit Pages module_pages{};  // these stay so until a library is unloaded
 constinit Pages other_pages{};   // and these for one walk
 
 struct Walk {
-  const arch::Frame& frame;
+  Start start;
   Stack& stack;
   size_t depth = 0;
   uintptr_t module_start = 0;  // of the module whose unwind tables are being read
@@ -90,12 +90,12 @@ int access_memory(unw_addr_space_t, unw_word_t address, unw_word_t* word, int wr
 }
 
 int access_register(unw_addr_space_t, unw_regnum_t number, unw_word_t* word, int write, void* walk) {
-  const arch::Frame& frame = static_cast<Walk*>(walk)->frame;
+  const Start& start = static_cast<Walk*>(walk)->start;
   switch (write == 0 ? number : -1) {
     // Inside the call instruction: what follows it may belong to another function.
-    case arch::instruction_pointer_register: *word = frame.return_address - 1; return 0;
-    case arch::stack_pointer_register: *word = frame.caller_stack_pointer(); return 0;
-    case arch::frame_pointer_register: *word = frame.caller_frame_pointer; return 0;
+    case arch::instruction_pointer_register: *word = start.return_address - 1; return 0;
+    case arch::stack_pointer_register: *word = start.stack_pointer; return 0;
+    case arch::frame_pointer_register: *word = start.frame_pointer; return 0;
     default: return -UNW_EBADREG;
   }
 }
@@ -203,10 +203,10 @@ void load() {
 
 bool is_loaded() { return loaded; }
 
-std::span<const Return> walk(const arch::Frame& frame, Stack& stack) {
-  stack[0] = {frame.return_address, arch::return_address_slot(frame.caller_stack_pointer())};
-  Walk walk{frame, stack, 1};
-  if (loaded) {
+std::span<const Return> walk(Start start, Stack& stack) {
+  stack[0] = {start.return_address, arch::return_address_slot(start.stack_pointer)};
+  Walk walk{start, stack, 1};
+  if (loaded && start.stack_pointer != 0) {
     const int program_errno = errno;
     is_walking = true;
     arch::call_on_stack(&walk, step_outwards, library.stack_top);

@@ -20,6 +20,13 @@ struct Return {
   uintptr_t slot;  // where on the stack it lies; zero if it is not there, as under a signal frame
 };
 
+// The registers of the innermost frame. With no stack pointer, the stack is just that frame.
+struct Start {
+  uintptr_t return_address;
+  uintptr_t stack_pointer = 0;
+  uintptr_t frame_pointer = 0;
+};
+
 constexpr size_t deepest = 32;
 using Stack = std::array<Return, deepest>;
 
@@ -27,9 +34,9 @@ using Stack = std::array<Return, deepest>;
 void load();
 bool is_loaded();
 
-// Fills `stack` from the caller of `frame` outwards, leaving out our own frames. The caller holds a
+// Fills `stack` from `start` outwards, leaving out our own frames. The caller holds a
 // lock that keeps other threads out, with signals blocked.
-std::span<const Return> walk(const arch::Frame& frame, Stack& stack);
+std::span<const Return> walk(Start start, Stack& stack);
 
 // After a library is unloaded, and in the child of a fork. Under the same lock.
 void forget_code();

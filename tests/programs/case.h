@@ -43,11 +43,16 @@ static const char* program_path;
   }                                                              \
   static void name(void)
 
-// Turns force an interleaving, across processes too, by means that unknot does not take for an order.
+// Turns force an interleaving, across processes too, by means that unknot does not take for an order. The
+// race detector leaves alone a function that sets the direction flag.
 static int* turn;
-HELPER void pass_turn(void) { __atomic_fetch_add(turn, 1, __ATOMIC_RELAXED); }
+HELPER __attribute__((noinline)) int add_to_turn(int amount) {
+  __asm__ volatile("std; cld");
+  return __atomic_add_fetch(turn, amount, __ATOMIC_SEQ_CST);
+}
+HELPER void pass_turn(void) { add_to_turn(1); }
 HELPER void await_turn(int wanted) {
-  while (__atomic_load_n(turn, __ATOMIC_RELAXED) < wanted) usleep(200);
+  while (add_to_turn(0) < wanted) usleep(200);
 }
 // Returns when `count` threads in all have passed a turn.
 HELPER void meet(int count) {

@@ -170,6 +170,8 @@ const bool are_enlisted = [] {
     }
   }
   for (const Path& source : sources_in("tests/programs/host")) enlist(cases_in(source)[0], "host", "O2");
+  for (const Path& source : sources_in("tests/programs/host"))
+    enlist(cases_in(source)[0], "host", "O2", {"--races"}, "_races");
   // Our own primitives must give the same output and the same findings as glibc's.
   for (const std::string flavour : {"fast", "fair", "inherit"}) {
     const Words options{"--primitives", flavour};

@@ -150,3 +150,20 @@ CASE(plugins_that_are_unloaded) {
 // expect: nothing
 // gap: RTLD_DEEPBIND
 CASE(deep_binding) { call_in("libplugin_one.so", RTLD_NOW | RTLD_DEEPBIND, "plugin_one"); }
+
+static void (*count_in_plugin)(void);
+THREAD(count_in_turn) {
+  await_turn((int)(intptr_t)argument);
+  count_in_plugin();
+  pass_turn();
+  return NULL;
+}
+
+// options: --races
+// expect: error data-race/unordered
+// names: plugin_count
+CASE(race_in_a_plugin_loaded_again) {
+  dlclose(dlopen("libplugin_one.so", RTLD_NOW));
+  count_in_plugin = (void (*)(void))dlsym(dlopen("libplugin_two.so", RTLD_LAZY), "count_in_plugin");
+  run_many(count_in_turn, 2);
+}

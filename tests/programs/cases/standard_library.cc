@@ -6,10 +6,12 @@
 #include <array>
 #include <condition_variable>
 #include <future>
+#include <iostream>
 #include <latch>
 #include <mutex>
 #include <shared_mutex>
 #include <thread>
+#include <vector>
 
 namespace bank {
 
@@ -145,3 +147,38 @@ CASE(annotated_cycle) { bank::transfer_both_ways(own_locks[0], own_locks[1]); }
 
 // expect: error deadlock/relock
 CASE(annotated_relock) { bank::transfer(own_locks[0], own_locks[0]); }
+
+// options: --races
+// expect: nothing
+CASE(shared_things_of_the_standard_library) {
+  const auto shared = std::make_shared<std::string>(100, 'x');
+  std::atomic<int*> published = nullptr;
+  std::vector<std::future<size_t>> results;
+  for (int i = 0; i < 6; i++) {
+    results.push_back(std::async(std::launch::async, [shared, i, &published] {
+      static const std::vector<int> table(50, 1);
+      if (i == 0) published.store(new int(7), std::memory_order_release);
+      const int* seen = published.load(std::memory_order_acquire);
+      std::cout << i << 1.5 << std::flush;
+      try {
+        throw std::runtime_error(*shared);
+      } catch (const std::exception& error) {
+        return std::string(error.what()).size() + table[3] + (seen != nullptr ? *seen : 0);
+      }
+    }));
+  }
+  for (std::future<size_t>& result : results) CHECK(result.get() > 100);
+}
+
+// options: --races
+// expect: error data-race/unordered
+CASE(vector_push_back) {
+  static std::vector<int> numbers;
+  const auto add = [](int which) {
+    await_turn(which);
+    for (int i = 0; i < 100; i++) numbers.push_back(i);  // HERE vector_push_back
+    pass_turn();
+  };
+  const std::jthread early(add, 0);
+  const std::jthread late(add, 1);
+}

@@ -1,0 +1,25 @@
+// Checks each access against the shadow of its bytes.
+#pragma once
+
+#include "runtime/arch.h"
+#include "runtime/race/order.h"
+
+namespace unknot::race {
+
+// The patcher's hook.
+void on_access(uintptr_t address, patch::Access access, const patch::Registers& registers);
+
+// What a library function that the program called does to memory. `frame` is that of our stand-in for it.
+enum class Deed : uint32_t { read = 0, write = patch::Access::writes, free = patch::Access::writes | 1 };
+void on_call(const arch::Frame& frame, const void* start, size_t size, Deed deed);
+
+// An access that is about to happen.
+struct Attempt {
+  patch::Access access;
+  uintptr_t address;
+  size_t size;
+  const patch::Registers* registers;  // for an instruction
+  const arch::Frame* frame;           // for a call
+};
+
+}  // namespace unknot::race

@@ -1,0 +1,318 @@
+// Data races, and correct sharing. `early` runs to its end before `late` begins, by turns that order nothing.
+#define _GNU_SOURCE
+#include <stdatomic.h>
+#include <sys/socket.h>
+#include <sys/time.h>
+#include <ucontext.h>
+
+#include "../case.h"
+
+static pthread_mutex_t left, right;
+static pthread_rwlock_t shelf;
+static sem_t ready;
+static int payload, flag;
+static volatile int sink;
+static struct {
+  long id;
+  int hits[4];
+  char name[16];
+} pages[3];
+
+static void (*steps[2])(void);
+THREAD(take_step) {
+  await_turn((int)(intptr_t)argument);
+  steps[(intptr_t)argument]();
+  pass_turn();
+  return NULL;
+}
+
+static void in_turn(void (*early)(void), void (*late)(void)) {
+  steps[0] = early, steps[1] = late;
+  run_many(take_step, 2);
+}
+
+#define STEP(name, ...)                              \
+  __attribute__((noinline)) static void name(void) { \
+    __VA_ARGS__;                                     \
+    __asm__ volatile("" ::: "memory");               \
+  }
+
+STEP(count_hit, for (int i = 0; i < 1000; i++) pages[1].hits[2]++)  // HERE counter
+
+// options: --races
+// expect: error data-race/unordered
+// names: pages[1].hits[2]
+// says: T1 writes 4 bytes of pages[1].hits[2]
+CASE(counter) { in_turn(count_hit, count_hit); }
+
+STEP(count_under_left, lock_mutex(&left), count_hit(), unlock_mutex(&left))
+STEP(count_under_right, lock_mutex(&right), count_hit(), unlock_mutex(&right))
+
+// options: --races
+// expect: nothing
+CASE(one_mutex) { in_turn(count_under_left, count_under_left); }
+
+// options: --races
+// expect: error data-race/unordered
+// says: holding left, holding right
+CASE(two_mutexes) { in_turn(count_under_left, count_under_right); }
+
+STEP(count_as_reader, pthread_rwlock_rdlock(&shelf), count_hit(), pthread_rwlock_unlock(&shelf))
+STEP(count_as_writer, pthread_rwlock_wrlock(&shelf), count_hit(), pthread_rwlock_unlock(&shelf))
+
+// options: --races
+// expect: error data-race/unordered
+CASE(readers_do_not_order_each_other) { in_turn(count_as_reader, count_as_reader); }
+
+// options: --races
+// expect: nothing
+CASE(a_writer_follows_readers) { in_turn(count_as_reader, count_as_writer); }
+
+STEP(first_letter, pages[0].name[0] = 'a')
+STEP(second_letter, pages[0].name[1] = 'b')
+STEP(copy_name, snprintf(pages[0].name + 1, 9, "%g", 1.5))  // HERE library_call
+
+// options: --races
+// expect: nothing
+CASE(neighbouring_bytes) { in_turn(first_letter, copy_name); }
+
+// options: --races
+// expect: error data-race/unordered
+// names: pages[0].name[1]
+CASE(library_call) { in_turn(second_letter, copy_name); }
+
+STEP(publish_plainly, payload = 42; flag = 1)
+STEP(read_flag, sink = flag)
+
+// options: --races
+// expect: error data-race/unordered
+// names: flag
+CASE(plain_flag) { in_turn(publish_plainly, read_flag); }
+
+static atomic_int is_published;
+STEP(publish, payload = 42; atomic_store_explicit(&is_published, 1, memory_order_release))
+STEP(consume, if (atomic_load_explicit(&is_published, memory_order_acquire)) sink = payload)
+
+// options: --races
+// expect: nothing
+CASE(release_and_acquire) { in_turn(publish, consume); }
+
+STEP(publish_by_builtin, payload = 42; __atomic_store_n(&flag, 1, __ATOMIC_RELEASE))
+STEP(consume_by_builtin, if (__atomic_load_n(&flag, __ATOMIC_ACQUIRE)) sink = payload)
+
+// options: --races
+// expect: nothing
+CASE(builtins_on_a_plain_int) { in_turn(publish_by_builtin, consume_by_builtin); }
+
+static struct job {
+  long result;
+  atomic_int is_done;
+  int pages;
+} * job;
+STEP(finish_job, job->result = 42; atomic_store_explicit(&job->is_done, 1, memory_order_release))
+STEP(collect_job, if (atomic_load_explicit(&job->is_done, memory_order_acquire)) sink = (int)job->result)
+STEP(write_pages, job->pages = 1)
+STEP(read_pages, sink = job->pages)  // HERE free_and_read
+STEP(free_job, free(job))            // HERE free_and_read
+
+// options: --races
+// expect: nothing
+CASE(atomic_member_on_the_heap) {
+  job = calloc(1, sizeof *job);
+  in_turn(finish_job, collect_job);
+}
+
+// options: --races
+// expect: error data-race/unordered
+// says: is byte 12 of the 16 bytes that T0 allocated
+CASE(plain_member_beside_it) {
+  job = calloc(1, sizeof *job);
+  in_turn(write_pages, read_pages);
+}
+
+// options: --races
+// expect: error data-race/free
+CASE(free_and_read) {
+  job = calloc(1, sizeof *job);
+  in_turn(read_pages, free_job);
+}
+
+STEP(
+    use_fresh_memory, for (size_t size = 8; size < 2 << 20; size *= 3) {
+      volatile char* block = malloc(size);
+      block[0] = block[size - 1] = 1;
+      free((void*)block);
+    })
+
+// options: --races
+// expect: nothing
+CASE(memory_used_again) { in_turn(use_fresh_memory, use_fresh_memory); }
+
+static int* volatile borrowed;
+THREAD(write_borrowed) {
+  *borrowed = 1;
+  pass_turn();
+  return NULL;
+}
+
+// options: --races
+// expect: error data-race/unordered
+// says: a variable on the stack of T0
+CASE(stack_variable) {
+  int local = 0;
+  borrowed = &local;
+  const pthread_t thread = start(write_borrowed);
+  await_turn(1);
+  sink = local;
+  join(thread);
+}
+
+// options: --races
+// expect: error data-race/unordered
+CASE(thread_local_variable) {
+  static _Thread_local int own;
+  borrowed = &own;
+  const pthread_t thread = start(write_borrowed);
+  await_turn(1);
+  sink = own;
+  join(thread);
+}
+
+static int ends[2];
+STEP(send_payload, payload = 42; CHECK(write(ends[1], "!", 1) == 1))
+STEP(receive_payload, char byte; CHECK(read(ends[0], &byte, 1) == 1); sink = payload)
+
+// options: --races
+// expect: nothing
+CASE(pipe_hands_off) {
+  CHECK(pipe(ends) == 0);
+  in_turn(send_payload, receive_payload);
+}
+
+// options: --races
+// expect: nothing
+CASE(socket_hands_off) {
+  CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0);
+  in_turn(send_payload, receive_payload);
+}
+
+STEP(post_payload, payload = 42; sem_post(&ready))
+STEP(await_payload, sem_wait(&ready); sink = payload)
+
+// options: --races
+// expect: nothing
+CASE(semaphore_hands_off) {
+  sem_init(&ready, 0, 0);
+  in_turn(post_payload, await_payload);
+}
+
+static pthread_barrier_t phase_end;
+THREAD(in_phases) {
+  for (intptr_t phase = 0; phase < 300; phase++) {
+    pages[(phase + (intptr_t)argument) % 3].id++;
+    pthread_barrier_wait(&phase_end);
+  }
+  return NULL;
+}
+
+// options: --races
+// expect: nothing
+CASE(barrier_phases) {
+  pthread_barrier_init(&phase_end, NULL, 3);
+  run_many(in_phases, 3);
+}
+
+static atomic_int whose_turn;
+THREAD(rally) {
+  for (int i = 0; i < 2000; i++) {
+    while (atomic_load_explicit(&whose_turn, memory_order_acquire) != (intptr_t)argument) sched_yield();
+    payload++;
+    atomic_store_explicit(&whose_turn, !argument, memory_order_release);
+  }
+  return NULL;
+}
+
+// options: --races
+// expect: nothing
+CASE(spinning_on_an_atomic) { run_many(rally, 2); }
+
+THREAD(count_on_own_stack) {
+  int local[64] = {0};
+  int* volatile escaped = local;
+  escaped[7]++;
+  lock_mutex(&left), payload++, unlock_mutex(&left);
+  return (void*)(intptr_t)sem_post(&ready);
+}
+
+// Their stacks and our slots are used again and again, and the race at the end is still found.
+// options: --races
+// expect: error data-race/unordered
+// says: T20001 writes
+CASE(twenty_thousand_threads) {
+  sem_init(&ready, 0, 0);
+  for (int i = 0; i < 20000; i++) {
+    i % 2 ? join(start(count_on_own_stack)) : (void)pthread_detach(start(count_on_own_stack));
+    sem_wait(&ready);
+  }
+  in_turn(count_hit, count_hit);
+}
+
+// options: --races
+// expect: error data-race/unordered
+CASE(in_a_forked_child) {
+  const pthread_t thread = start_with(take_step, (steps[0] = count_hit, 0));
+  await_turn(1);
+  if (fork() == 0) {
+    sink = pages[1].hits[2];
+    add_to_turn(-1);
+    in_turn(publish_plainly, read_flag);
+    _exit(0);
+  }
+  wait(NULL);
+  join(thread);
+}
+
+extern const char faulting_store[], after_store[];
+static void skip_store(int number, siginfo_t* information, void* context) {
+  greg_t* instruction = &((ucontext_t*)context)->uc_mcontext.gregs[REG_RIP];
+  CHECK(number == SIGSEGV && information->si_addr == (void*)8 && *instruction == (greg_t)faulting_store);
+  *instruction = (greg_t)after_store;
+}
+STEP(store_astray, __asm__ volatile("inc %%eax; faulting_store: movl %%eax, (%0); after_store: inc %%eax"
+                                    :
+                                    : "D"(8L)
+                                    : "eax"))
+
+// As a Java virtual machine's does.
+// options: --races
+// expect: nothing
+CASE(handler_looks_at_the_faulting_instruction) {
+  struct sigaction seen;
+  sigaction(SIGSEGV, &(struct sigaction){.sa_sigaction = skip_store, .sa_flags = SA_SIGINFO}, NULL);
+  sigaction(SIGSEGV, NULL, &seen);
+  CHECK(seen.sa_sigaction == skip_store);
+  in_turn(store_astray, store_astray);
+}
+
+static atomic_int ticks;
+static void count_tick(int number) { ticks += number == SIGALRM; }
+THREAD(add_until_cancelled) {
+  pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, NULL);  // NOLINT(bugprone-*, cert-*)
+  for (pass_turn();;) ticks += 0;
+  return NULL;
+}
+
+// Handlers and cancellation arrive while the hook holds the lock of the very variable that they use.
+// options: --races
+// expect: nothing
+CASE(interrupted_inside_the_hook) {
+  signal(SIGALRM, count_tick);
+  setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL);
+  for (int round = 1; round <= 30; round++) {
+    const pthread_t thread = start(add_until_cancelled);
+    await_turn(round);
+    for (const int until = ticks + 5; ticks < until;) usleep(100);
+    pthread_cancel(thread);
+    join(thread);
+  }
+}
