@@ -14,10 +14,10 @@ set_target_properties(unknot_preload PROPERTIES
 target_include_directories(unknot_preload SYSTEM PRIVATE ${LIBUNWIND_INCLUDE_DIR} ${ZYDIS_INCLUDE_DIR})
 
 # A wrapper hands on the address of its own frame, so no call may replace that frame. Only the
-# wrappers of dlopen need the opposite, and so every build type is optimised.
+# wrappers of dlopen need the opposite, and so every build type is optimised. The race hook gains by it too.
 target_compile_options(unknot_preload PRIVATE -O2 -fno-optimize-sibling-calls -fno-rtti -fno-threadsafe-statics
                        -fno-plt -U_FORTIFY_SOURCE -U_GLIBCXX_ASSERTIONS -fno-delete-null-pointer-checks)
-set_source_files_properties(loader.cc PROPERTIES COMPILE_OPTIONS -foptimize-sibling-calls)
+set_source_files_properties(loader.cc ../runtime/race/access.cc PROPERTIES COMPILE_OPTIONS -foptimize-sibling-calls)
 
 # A hook runs between two of the program's instructions, and saves no vector registers.
 list(FILTER sources EXCLUDE REGEX /printing.cc$)

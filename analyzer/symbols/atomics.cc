@@ -16,11 +16,27 @@ bool says_atomic(std::string_view text) {
       [&](const char* word) { return lower.find(word) != std::string::npos; });
 }
 
+bool has_call(std::string_view line) {
+  for (size_t open = 0; (open = line.find('(', open + 1)) != std::string_view::npos;) {
+    const std::string_view before = trimmed(line.substr(0, open));
+    const auto is_keyword = [before](std::string_view word) {
+      return before == word || before.ends_with(" " + std::string(word));
+    };
+    const bool follows_name =
+        !before.empty() && (std::isalnum(static_cast<uint8_t>(before.back())) != 0 || before.back() == '_');
+    if (follows_name &&
+        std::ranges::none_of(std::array{"if", "while", "for", "return", "switch", "printf"}, is_keyword))
+      return true;
+  }
+  return false;
+}
+
 struct Clues {
   bool has_line = false;
   bool has_source = false;
   bool is_in_header = false;
   bool says_so = false;
+  bool has_call = false;  // or a macro, which could hide anything
 };
 
 Clues clues_at(const Conflict::Place& code) {
@@ -43,6 +59,8 @@ Clues clues_at(const Conflict::Place& code) {
     is_in_statement |= says_atomic(line);
     clues.has_source = number == static_cast<size_t>(frame.line);
     clues.says_so |= clues.has_source && is_in_statement;
+    if (clues.has_source)
+      clues.has_call = has_call(line) || !(line.ends_with(';') || line.ends_with('{') || line.ends_with(')'));
     is_in_statement &= line.ends_with(',') || line.ends_with('(');
   });
   return clues;
@@ -62,7 +80,11 @@ Answer judge_atomic(const Conflict& conflict) {
   const bool is_half_known =
       (clues[0].says_so && !clues[1].has_source) || (clues[1].says_so && !clues[0].has_source);
   if (is_half_known) return Answer::unknown;
-  if (type == false) return Answer::plain;
+  // An atomic store that is a mere move has been asked for by name.
+  if (type == false || std::ranges::all_of(clues, [](const Clues& side) {
+        return side.has_source && !side.has_call && !side.says_so;
+      }))
+    return Answer::plain;
   // An atomic variable is atomic in every access, so one side that is known to be plain settles it.
   Answer answer = Answer::unknown;
   for (size_t side = 0; side < clues.size(); ++side) {

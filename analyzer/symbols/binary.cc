@@ -253,8 +253,8 @@ std::optional<bool> Binary::points_to_atomic(uint64_t code, std::optional<uint64
     const int tag = dwarf_tag(&variable);
     std::optional<Dwarf_Die> type =
         tag == DW_TAG_variable || tag == DW_TAG_formal_parameter ? type_of(variable) : std::nullopt;
-    if (!type) return;
-    has_doubt |= is_local && !offset_in_block && contains_atomic(*type);
+    if (!type || (!is_local && !offset_in_block)) return;
+    has_doubt |= !offset_in_block && contains_atomic(*type);
     if (dwarf_peel_type(&*type, &*type) != 0 ||
         (dwarf_tag(&*type) != DW_TAG_pointer_type && dwarf_tag(&*type) != DW_TAG_reference_type))
       return;

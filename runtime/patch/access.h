@@ -39,7 +39,9 @@ struct Registers {
 // Runs before the access, on the program's stack, which may not be aligned. General registers and flags are
 // saved. Vector registers are not: the library is compiled without them, and whatever calls other code
 // must go through with_all_registers_saved().
-using Hook = void (*)(uintptr_t address, Access access, const Registers& registers);
+// The patcher's user defines it, which spares each access a call through a pointer.
+extern "C" [[gnu::visibility("hidden")]] void unknot_hook(uintptr_t address, Access access,
+                                                          const Registers& registers);
 
 // Also blocks signals, and moves to a roomy stack.
 void with_all_registers_saved(void (*function)(void*), void* argument);

@@ -5,10 +5,6 @@
 #include "runtime/patch/patcher.h"
 #include "runtime/support/system.h"
 
-extern "C" {
-[[gnu::visibility("hidden"), gnu::used]] constinit unknot::patch::Hook unknot_hook = nullptr;
-}
-
 // lahf and seto keep the arithmetic flags several times faster than pushf and popf. Adding 127 to the
 // saved 0 or 1 overflows just if the overflow flag was set.
 asm(R"(
@@ -32,7 +28,7 @@ unknot_enter_hook:
   push %rbp
   mov 88(%rsp), %esi
   mov %rsp, %rdx
-  call *unknot_hook(%rip)
+  call unknot_hook
   pop %rbp
   pop %r11
   pop %r10
@@ -72,11 +68,10 @@ constinit std::atomic<Room*> spare_room = nullptr;
 
 }  // namespace
 
-bool set_hook(Hook hook) {
+bool prepare_entry() {
   std::array<unsigned, 4> answer{};
   __cpuid(1, answer[0], answer[1], answer[2], answer[3]);
   places = static_cast<uint64_t*>(support::map_pages(most_places * sizeof *places));
-  unknot_hook = hook;
   return places != nullptr && (answer[2] & bit_OSXSAVE) != 0;
 }
 

@@ -10,6 +10,6 @@ namespace unknot::patch {
 extern "C" [[gnu::visibility("hidden")]] void unknot_enter_hook();
 
 // False if there is no memory, or the processor cannot save its registers.
-bool set_hook(Hook hook);
+bool prepare_entry();
 
 }  // namespace unknot::patch

@@ -150,8 +150,8 @@ Outcome tally(const Survey& survey) {
 
 }  // namespace
 
-Refusal prepare(Hook hook) {
-  return !load_decoder() ? Refusal::no_decoder : set_hook(hook) ? Refusal::none : Refusal::no_room;
+Refusal prepare() {
+  return !load_decoder() ? Refusal::no_decoder : prepare_entry() ? Refusal::none : Refusal::no_room;
 }
 
 Outcome patch(const Module& module) {

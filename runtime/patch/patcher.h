@@ -37,7 +37,7 @@ struct Outcome {
 };
 
 // Once, before any patch(). Returns why nothing can be patched, or none.
-Refusal prepare(Hook hook);
+Refusal prepare();
 
 // No other thread may be in the module's code, and this thread only by way of calls. One at a time.
 Outcome patch(const Module& module);

@@ -109,10 +109,10 @@ void Survey::decode_function(const UnwindEntry& unwind) {
     mark(function.start, entry);
     return;
   }
-  support::Array<uintptr_t> pads;
-  if (!unwind.is_understood || !list_landing_pads(unwind, pads) || pads.has_failed())
+  pads_.shrink_to(0);
+  if (!unwind.is_understood || !list_landing_pads(unwind, pads_) || pads_.has_failed())
     function.refusal = Refusal::odd_tables;
-  for (const uintptr_t pad : pads) mark(static_cast<int64_t>(pad - code.start), entry | branched_to);
+  for (const uintptr_t pad : pads_) mark(static_cast<int64_t>(pad - code.start), entry | branched_to);
   for (uint32_t offset = function.start; offset < function.end; ++offset) marks_[offset] |= in_function;
   bool is_new_run = true;
   for (uint32_t offset = function.start; offset < function.end;) {

@@ -64,7 +64,8 @@ class Survey {
   void judge(Function& function);
   void choose_accesses(Function& function) const;
 
-  support::Array<uint8_t> marks_;  // one for each byte of code
+  support::Array<uint8_t> marks_;   // one for each byte of code
+  support::Array<uintptr_t> pads_;  // of the function being decoded
   bool has_failed_ = false;
 };
 

@@ -164,15 +164,35 @@ enum Worth : unsigned {
   }
 }
 
-[[gnu::noinline]] void on_new_access(Thread& thread, Granule& granule, uintptr_t address, Access access,
-                                     const Registers& registers) {
+[[gnu::noinline]] void check_instruction(uintptr_t address, Access access, const Registers& registers,
+                                         Thread& thread, Granule& granule) {
+  check(thread, granule, address, bytes_of(address, access.size()),
+        {access, address, access.size(), &registers, nullptr});
+}
+
+// What check() does, for the usual case: the cells are empty or come before this access, and one can be
+// spared.
+[[gnu::noinline]] void on_new_access(uintptr_t address, Access access, const Registers& registers,
+                                     Thread& thread, Granule& granule, uint64_t deed) {
   if ((access.word & (Access::is_move | Access::writes)) == Access::is_move) {
     const size_t at = thread.recent_count++ % thread.recent_loads.size();
     thread.recent_loads[at] = access;
     thread.recent_addresses[at] = address;
   }
-  check(thread, granule, address, bytes_of(address, access.size()),
-        {access, address, access.size(), &registers, nullptr});
+  const uint64_t fresh = thread.time | deed | Cell::place_part(access.place());
+  size_t victim = granule.cells.size();
+  bool is_usual =
+      (granule.synchronizing.load(relaxed) | granule.is_heap_header) == 0 && !access.has(Access::is_locked);
+#pragma GCC unroll 3
+  for (int i = 2; i >= 0; --i) {
+    const Cell cell{granule.cells[i].load(relaxed)};
+    if (cell.word != 0) is_usual = is_usual && thread.is_after(cell) && (cell.word ^ fresh) >> 8 != 0;
+    if ((cell.word & ~deed & 0x1ff) == 0) victim = i;
+  }
+  if (!is_usual || victim == granule.cells.size())
+    return check_instruction(address, access, registers, thread, granule);
+  granule.places[victim].store(static_cast<uint16_t>(access.place()), relaxed);
+  granule.cells[victim].store(fresh, relaxed);
 }
 
 [[gnu::noinline]] void on_unusual_access(uintptr_t address, Access access, const Registers& registers) {
@@ -191,32 +211,41 @@ enum Worth : unsigned {
   if (!access.has(Access::writes)) synchronize(*thread, *granule, address, bytes, access);
   if (access.has(Access::is_locked) || (granule->synchronizing.load(relaxed) & bytes) != 0 ||
       !is_known(*thread, *granule, deed_bits(bytes, access))) {
-    on_new_access(*thread, *granule, address, access, registers);
+    on_new_access(address, access, registers, *thread, *granule, deed_bits(bytes, access));
   }
 }
 
+// By an access's size and kind, and the lowest bits of its address. Zero if it does not fit in one granule.
+constexpr auto deeds = [] {
+  std::array<uint16_t, 16 * Granule::size> table{};
+  for (uint32_t index = 0; index < table.size(); ++index) {
+    const Access access{static_cast<uint32_t>(index / Granule::size)};
+    if (index % Granule::size + access.size() <= Granule::size)
+      table[index] = deed_bits(bytes_of(index, access.size()), access);
+  }
+  return table;
+}();
+
 }  // namespace
 
-void on_access(uintptr_t address, Access access, const Registers& registers) {
+extern "C" void unknot_hook(uintptr_t address, Access access, const Registers& registers) {
   Thread* thread = threads::current;
-  if (thread != nullptr && thread->pauses.load(relaxed) != 0) return;
+  if (thread == nullptr) return on_unusual_access(address, access, registers);
+  if (thread->pauses.load(relaxed) != 0) return;
   Granule* granule = shadow::find(address);
-  const unsigned size = access.size();
-  if (thread == nullptr || granule == nullptr || address % Granule::size + size > Granule::size ||
+  const uint64_t deed = deeds[(access.word & 15) * Granule::size + address % Granule::size];
+  if (granule == nullptr || deed == 0 ||
       access.has(Access::is_locked | Access::is_thread_local | Access::is_repeated) ||
-      (thread->loaded->synchronizing.load(relaxed) & thread->loaded_bytes) != 0) [[unlikely]] {
+      ((thread->loaded->synchronizing.load(relaxed) & thread->loaded_bytes) |
+       (granule->synchronizing.load(relaxed) & deed)) != 0) [[unlikely]] {
     return on_unusual_access(address, access, registers);
   }
-  const uint8_t bytes = bytes_of(address, size);
-  if (!access.has(Access::writes)) {
+  if ((access.word & (Access::is_move | Access::writes)) == Access::is_move) {
     thread->loaded = granule;
     thread->loaded_address = address;
-    thread->loaded_bytes = bytes;
+    thread->loaded_bytes = static_cast<uint8_t>(deed);
   }
-  if ((granule->synchronizing.load(relaxed) & bytes) != 0 ||
-      !is_known(*thread, *granule, deed_bits(bytes, access))) {
-    on_new_access(*thread, *granule, address, access, registers);
-  }
+  if (!is_known(*thread, *granule, deed)) on_new_access(address, access, registers, *thread, *granule, deed);
 }
 
 void on_call(const arch::Frame& frame, const void* start, size_t size, Deed deed) {

@@ -1,13 +1,10 @@
-// Checks each access against the shadow of its bytes.
+// Checks each access against the shadow of its bytes. access.cc defines the patcher's hook.
 #pragma once
 
 #include "runtime/arch.h"
 #include "runtime/race/order.h"
 
 namespace unknot::race {
-
-// The patcher's hook.
-void on_access(uintptr_t address, patch::Access access, const patch::Registers& registers);
 
 // What a library function that the program called does to memory. `frame` is that of our stand-in for it.
 enum class Deed : uint32_t { read = 0, write = patch::Access::writes, free = patch::Access::writes | 1 };

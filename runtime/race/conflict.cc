@@ -74,7 +74,8 @@ Answer ask_launcher(const Attempt& attempt, uintptr_t own_code, uintptr_t other_
   locate(own_code, question.code[0]);
   locate(other_code, question.code[1]);
   locate(attempt.address, question.data);
-  const std::optional<heap::Block> block = heap::block_at(attempt.address);
+  const std::optional<heap::Block> block =
+      question.data.module[0] == 0 ? heap::block_at(attempt.address) : std::nullopt;
   question.offset_in_block = block ? static_cast<int64_t>(attempt.address - block->start) : -1;
   question.answer = Answer::pending;
   system_call(SYS_futex, &question.answer, FUTEX_WAKE, 1);

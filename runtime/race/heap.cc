@@ -24,8 +24,11 @@ std::optional<Block> block_starting_at(uintptr_t start) {
 
 }  // namespace
 
+constinit bool is_glibcs = false;
+
 void on_allocated(const arch::Frame& frame, void* block, size_t size) {
   const auto start = reinterpret_cast<uintptr_t>(block);
+  if (!is_glibcs) return shadow::clear(start, block != nullptr ? size : 0);
   Granule* header = block != nullptr ? shadow::find_or_add(start - Granule::size) : nullptr;
   if (header == nullptr) return;
   // With the slack that glibc adds, which malloc_usable_size lets a program use.

@@ -8,6 +8,9 @@
 
 namespace unknot::race::heap {
 
+// Another allocator is patched like any code. Its blocks start with no history, and that is all.
+extern constinit bool is_glibcs;
+
 struct Block {
   uintptr_t start = 0;
   size_t size = 0;

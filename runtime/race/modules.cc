@@ -10,6 +10,7 @@
 
 #include "runtime/patch/patcher.h"
 #include "runtime/race/conflict.h"
+#include "runtime/race/heap.h"
 #include "runtime/support/array.h"
 #include "runtime/support/environment.h"
 #include "runtime/support/table.h"
@@ -168,23 +169,23 @@ void take_in_new(bool is_safe) {
   errno = program_errno;
 }
 
-// An executable that is not position-independent stands in for the imports whose addresses it takes.
+// Empty for the executable.
+std::string_view file_holding(const void* address) {
+  dl_find_object found{};
+  return _dl_find_object(const_cast<void*>(address), &found) == 0 ? found.dlfo_link_map->l_name : "nothing";
+}
+
+// An executable's own stub may serve as the address of a function that it imports.
 const void* definition_of(const char* name) {
   void* found = dlsym(RTLD_DEFAULT, name);
   Dl_info information;
   const Elf64_Sym* symbol = nullptr;
   const bool is_stand_in =
-      found != nullptr && reinterpret_cast<uintptr_t>(found) <= UINT32_MAX &&
+      file_holding(found).empty() &&
       dladdr1(found, &information, reinterpret_cast<void**>(const_cast<Elf64_Sym**>(&symbol)),
               RTLD_DL_SYMENT) != 0 &&
       (symbol == nullptr || symbol->st_shndx == SHN_UNDEF);
   return is_stand_in ? dlsym(RTLD_NEXT, name) : found;
-}
-
-bool is_in_glibc(const void* function) {
-  dl_find_object found{};
-  return _dl_find_object(const_cast<void*>(function), &found) == 0 &&
-         std::string_view(found.dlfo_link_map->l_name).ends_with("/libc.so.6");
 }
 
 }  // namespace
@@ -192,7 +193,7 @@ bool is_in_glibc(const void* function) {
 namespace modules {
 
 bool prepare(StandIns wanted) {
-  Refusal refusal = shadow::start() ? patch::prepare(on_access) : Refusal::no_room;
+  Refusal refusal = shadow::start() ? patch::prepare() : Refusal::no_room;
   // A sanitizer has its own shadow, allocator and signal handlers.
   if (dlsym(RTLD_DEFAULT, "__sanitizer_print_stack_trace") != nullptr) refusal = Refusal::sanitizer;
   stand_ins = wanted;
@@ -203,10 +204,9 @@ bool prepare(StandIns wanted) {
   find_originals(wanted.allocator);
   find_originals(wanted.where_checked);
   dlerror();
-  // Another allocator is patched like any code, and its own synchronization orders the reuse of a block.
-  if (!std::ranges::all_of(wanted.allocator,
-                           [](const patch::Redirection& one) { return is_in_glibc(*one.original); }))
-    stand_ins.allocator = {};
+  heap::is_glibcs = std::ranges::all_of(wanted.allocator, [](const patch::Redirection& one) {
+    return file_holding(*one.original).ends_with("/libc.so.6");
+  });
   if (const char* text = support::variable(format::race_modules_variable)) wishes << text;
   if (refusal != Refusal::none) record(nullptr, {refusal});
   return refusal == Refusal::none;

@@ -74,7 +74,7 @@ namespace shadow {
 
 constexpr unsigned region_bits = 24;
 constexpr size_t region_count = size_t{1} << (47 - region_bits);
-extern constinit std::atomic<Granule*>* directory;
+[[gnu::visibility("hidden")]] extern constinit std::atomic<Granule*>* directory;
 
 bool start();
 

@@ -166,12 +166,23 @@ TEST_F(Races, AtomicsAreKnownByTheirTypesWhenTheSourceIsGone) {
   }
 }
 
+TEST_F(Races, TheAllocatorIsSeenWhenTheProgramTakesItsAddress) {
+  ASSERT_EQ(run({"gcc", "-g", "-fno-pie", "-no-pie", "-pthread",
+                 source_folder / "tests/programs/cases/races.c", "-o", "built"})
+                .status,
+            0);
+  run({unknot, "run", "--races", "--json", "report.json", "./built", "free_and_read"});
+  EXPECT_THAT(rules_in(report()), ElementsAre("error data-race/free"));
+}
+
 TEST_F(Races, ModulesCanBeLeftOut) {
   for (const auto& [modules, status] : {std::pair{"-races_", 0}, {"libother", 0}, {"-libother,races_", 66}}) {
     const Result result = run({unknot, "run", "--races", fmt::format("--race-modules={}", modules), "--json",
                                "report.json", cases, "counter"});
     EXPECT_EQ(result.status, status) << modules;
-    EXPECT_EQ(report()["patched"]["skipped"].dump().find("excluded") != std::string::npos, status == 0);
+    EXPECT_EQ(report()["patched"]["skipped"].dump().find(
+                  R"("module":"races_O0","reason":"it was excluded")") != std::string::npos,
+              status == 0);
   }
 }
 

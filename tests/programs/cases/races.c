@@ -42,7 +42,7 @@ STEP(count_hit, for (int i = 0; i < 1000; i++) pages[1].hits[2]++)  // HERE coun
 // options: --races
 // expect: error data-race/unordered
 // names: pages[1].hits[2]
-// says: T1 writes 4 bytes of pages[1].hits[2]
+// says: writes 4 bytes of pages[1].hits[2]
 CASE(counter) { in_turn(count_hit, count_hit); }
 
 STEP(count_under_left, lock_mutex(&left), count_hit(), unlock_mutex(&left))
@@ -137,16 +137,20 @@ CASE(free_and_read) {
   in_turn(read_pages, free_job);
 }
 
+static void* (*volatile allocate)(size_t);
 STEP(
     use_fresh_memory, for (size_t size = 8; size < 2 << 20; size *= 3) {
-      volatile char* block = malloc(size);
+      volatile char* block = allocate(size);
       block[0] = block[size - 1] = 1;
       free((void*)block);
     })
 
 // options: --races
 // expect: nothing
-CASE(memory_used_again) { in_turn(use_fresh_memory, use_fresh_memory); }
+CASE(memory_used_again) {
+  allocate = malloc;
+  in_turn(use_fresh_memory, use_fresh_memory);
+}
 
 static int* volatile borrowed;
 THREAD(write_borrowed) {
