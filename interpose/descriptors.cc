@@ -2,8 +2,11 @@
 #include <sys/stat.h>
 
 #include <algorithm>
+#include <cstdio>
+#include <cstring>
 
 #include "interpose/stand_ins.h"
+#include "runtime/race/signals.h"
 
 namespace unknot::interpose {
 namespace {
@@ -29,7 +32,18 @@ void sending(long file) {
 }
 
 void received(long file) {
-  if (race::Thread* thread = race::active_thread()) acquire(*thread, channel_of(file));
+  race::Thread* thread = race::active_thread();
+  if (thread == nullptr) return;
+  const Channel channel = channel_of(file);
+  acquire(*thread, channel);
+  if (channel.address == 1) race::signals::received();  // it may be a signalfd
+}
+
+// glibc reads and writes for a stream by inner names.
+long file_of(long stream) { return stream != 0 ? reinterpret_cast<FILE*>(stream)->_fileno : -1; }
+
+bool is_drained(long stream) {
+  return reinterpret_cast<FILE*>(stream)->_IO_read_ptr >= reinterpret_cast<FILE*>(stream)->_IO_read_end;
 }
 
 void received(Channel channel) {
@@ -63,6 +77,18 @@ namespace stand_in {
                     release(*thread, {static_cast<uintptr_t>(first)}), )
 
 // clang-format off
+UNKNOT_AROUND(fflush, sending(file_of(first)), )
+UNKNOT_AROUND(fclose, sending(file_of(first)), )
+UNKNOT_AROUND(fgetc, const bool reads = is_drained(first), if (reads) received(file_of(first)))
+UNKNOT_AROUND(getc, const bool reads = is_drained(first), if (reads) received(file_of(first)))
+UNKNOT_AROUND(getline, , received(file_of(c)))
+UNKNOT_AROUND(getdelim, , received(file_of(d)))
+UNKNOT_AROUND(__getdelim, , received(file_of(d)))
+UNKNOT_AROUND(fread, auto* to = reinterpret_cast<char*>(first),
+              received(file_of(d)); UNKNOT_WRITES(to, result * reinterpret_cast<long>(buffer)))
+UNKNOT_AROUND(fgets, auto* to = reinterpret_cast<char*>(first),
+              received(file_of(c)); if (result != 0) UNKNOT_WRITES(to, std::strlen(to) + 1))
+
 #define UNKNOT_DESCRIPTOR_FUNCTIONS(INPUT, OUTPUT, RECEIVES, SENDS, POLLS, LOCKS, UNLOCKS) \
   INPUT(read) INPUT(__read_chk) INPUT(pread) INPUT(pread64) INPUT(recv) INPUT(recvfrom) \
   OUTPUT(write) OUTPUT(pwrite) OUTPUT(pwrite64) OUTPUT(send) OUTPUT(sendto) \
@@ -82,7 +108,10 @@ UNKNOT_DESCRIPTOR_FUNCTIONS(UNKNOT_INPUT, UNKNOT_OUTPUT, UNKNOT_RECEIVES, UNKNOT
 
 Redirections descriptor_stand_ins() {
   // clang-format off
-  static const std::array functions{UNKNOT_DESCRIPTOR_FUNCTIONS(UNKNOT_REDIRECT, UNKNOT_REDIRECT, UNKNOT_REDIRECT, UNKNOT_REDIRECT,
+  static const std::array functions{
+      UNKNOT_REDIRECT(fflush) UNKNOT_REDIRECT(fclose) UNKNOT_REDIRECT(fgetc) UNKNOT_REDIRECT(getc) UNKNOT_REDIRECT(getline)
+      UNKNOT_REDIRECT(getdelim) UNKNOT_REDIRECT(__getdelim) UNKNOT_REDIRECT(fread) UNKNOT_REDIRECT(fgets)
+      UNKNOT_DESCRIPTOR_FUNCTIONS(UNKNOT_REDIRECT, UNKNOT_REDIRECT, UNKNOT_REDIRECT, UNKNOT_REDIRECT,
                                                        UNKNOT_REDIRECT, UNKNOT_REDIRECT, UNKNOT_REDIRECT)};
   // clang-format on
   return functions;

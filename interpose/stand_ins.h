@@ -12,11 +12,15 @@ namespace unknot::interpose {
 template <auto StandIn>
 inline constinit const void* original_of = nullptr;
 
+template <auto StandIn>
+patch::Redirection redirection(const char* name) {
+  return {name, &original_of<StandIn>, reinterpret_cast<void*>(StandIn)};
+}
+
 // In a file of stand-ins, each is `stand_in::NAME`.
 #define UNKNOT_ORIGINAL(name) \
   reinterpret_cast<decltype(&stand_in::name)>(const_cast<void*>(original_of<&stand_in::name>))
-#define UNKNOT_REDIRECT(name) \
-  patch::Redirection{#name, &original_of<&stand_in::name>, reinterpret_cast<void*>(&stand_in::name)},
+#define UNKNOT_REDIRECT(name) redirection<&stand_in::name>(#name),
 #define UNKNOT_FRAME (*static_cast<const arch::Frame*>(__builtin_frame_address(0)))
 #define UNKNOT_READS(start, size) race::on_call(UNKNOT_FRAME, start, size, race::Deed::read)
 #define UNKNOT_WRITES(start, size) race::on_call(UNKNOT_FRAME, start, size, race::Deed::write)

@@ -32,6 +32,7 @@ size_t printed(int length, size_t room) { return length < 0 ? 0 : std::min<size_
 namespace stand_in {
 
 // The checking forms that _FORTIFY_SOURCE calls have one more parameter, which the plain ones ignore.
+// NOLINTBEGIN(bugprone-macro-parentheses): these define functions
 #define UNKNOT_COPY(name)                                            \
   void* name(void* to, const void* from, size_t size, size_t room) { \
     UNKNOT_READS(from, size);                                        \
@@ -43,7 +44,6 @@ namespace stand_in {
     UNKNOT_WRITES(to, size);                                 \
     return UNKNOT_ORIGINAL(name)(to, byte, size, room);      \
   }
-// NOLINTBEGIN(bugprone-macro-parentheses): the expressions are over the parameters
 #define UNKNOT_COPY_TEXT(name, read, start, written)                 \
   char* name(char* to, const char* from, size_t most, size_t room) { \
     UNKNOT_READS(from, read);                                        \
@@ -103,21 +103,14 @@ UNKNOT_SCAN(strcspn, reinterpret_cast<size_t>(result) + 1)
 UNKNOT_SCAN(memchr, result != nullptr ? up_to(text, result) : third)
 // clang-format on
 
-size_t fread(void* to, size_t size, size_t count, FILE* file) {
-  const size_t got = UNKNOT_ORIGINAL(fread)(to, size, count, file);
-  UNKNOT_WRITES(to, got * size);
-  return got;
+int rand_r(unsigned* seed) {
+  UNKNOT_WRITES(seed, sizeof *seed);
+  return UNKNOT_ORIGINAL(rand_r)(seed);
 }
 
 size_t fwrite(const void* from, size_t size, size_t count, FILE* file) {
   UNKNOT_READS(from, size * count);
   return UNKNOT_ORIGINAL(fwrite)(from, size, count, file);
-}
-
-char* fgets(char* to, int room, FILE* file) {
-  char* result = UNKNOT_ORIGINAL(fgets)(to, room, file);
-  if (result != nullptr) UNKNOT_WRITES(to, with_end(to));
-  return result;
 }
 
 int vsnprintf(char* to, size_t room, const char* format, va_list arguments) {
@@ -146,10 +139,10 @@ Redirections string_stand_ins() {
     UNKNOT_REDIRECT(strcmp) UNKNOT_REDIRECT(strncmp) UNKNOT_REDIRECT(strlen) UNKNOT_REDIRECT(strnlen)
     UNKNOT_REDIRECT(strndup) UNKNOT_REDIRECT(strdup) UNKNOT_REDIRECT(strrchr) UNKNOT_REDIRECT(puts)
     UNKNOT_REDIRECT(strchr) UNKNOT_REDIRECT(strstr) UNKNOT_REDIRECT(strpbrk) UNKNOT_REDIRECT(strspn)
-    UNKNOT_REDIRECT(strcspn) UNKNOT_REDIRECT(memchr) UNKNOT_REDIRECT(fread) UNKNOT_REDIRECT(fwrite)
-    UNKNOT_REDIRECT(fgets) UNKNOT_REDIRECT(vsnprintf)
-    patch::Redirection{"sprintf", &original_of<&stand_in_sprintf>, reinterpret_cast<void*>(&stand_in_sprintf)},
-    patch::Redirection{"snprintf", &original_of<&stand_in_snprintf>, reinterpret_cast<void*>(&stand_in_snprintf)}};
+    UNKNOT_REDIRECT(strcspn) UNKNOT_REDIRECT(memchr) UNKNOT_REDIRECT(rand_r) UNKNOT_REDIRECT(fwrite)
+    UNKNOT_REDIRECT(vsnprintf)
+    redirection<stand_in_sprintf>("sprintf"), redirection<stand_in_checked_sprintf>("__sprintf_chk"),
+    redirection<stand_in_snprintf>("snprintf"), redirection<stand_in_checked_snprintf>("__snprintf_chk")};
   // clang-format on
   return functions;
 }

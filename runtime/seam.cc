@@ -133,7 +133,7 @@ int create_thread(Caller caller, pthread_t* handle, const pthread_attr_t* attrib
   launch->has_begun = false;
   launch->birth = birth;
   race::Thread* const checked = launch->checked =
-      race::is_on ? race::creating_thread(child, attributes) : nullptr;
+      race::is_on ? race::creating_thread(caller, child, attributes) : nullptr;
   launch->routine = routine;
   launch->argument = argument;
   const int error = call(handle, attributes, run_thread, launch);

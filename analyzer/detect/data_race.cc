@@ -14,6 +14,9 @@ const char* verb(const Race::Side& side) {
 
 Step step_of(const Race& race, const Race::Side& side) {
   std::vector<std::string> locks = placeholders(side.locks);
+  for (size_t i = 0; i < locks.size(); ++i) {
+    if (std::ranges::count(side.read_locks, side.locks[i]) != 0) locks[i] += " only for reading";
+  }
   if (side.lock_count > locks.size())
     locks.push_back(fmt::format("{} more", side.lock_count.value_or(0) - locks.size()));
   const std::string amount =

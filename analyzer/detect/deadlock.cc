@@ -9,6 +9,8 @@ namespace {
 
 using model::Model;
 
+constexpr Nanoseconds shutdown_time = 200'000'000;
+
 std::string describe_hold(const Model& model, const Blocker& held) {
   if (model.holdings()[held.lock].type == ObjectType::once)
     return fmt::format("runs the routine of {}", held.lock);
@@ -84,7 +86,11 @@ Finding ring(const Model& model, const std::vector<WaitEdge>& cycle, const std::
 void report_abandoned(const Input& input, Output& output) {
   std::map<ObjectId, std::vector<WaitEdge>> by_lock;
   for (const WaitEdge& edge : input.waits.abandoned()) {
-    if (!output.explained.contains(edge.waiter)) by_lock[edge.blocker.lock].push_back(edge);
+    // A Java virtual machine parks its threads like this on purpose, just before it exits.
+    const auto exit = input.model.processes()[input.model.catalog().threads[edge.waiter].process].ended_at;
+    const bool is_shutdown =
+        exit && *exit < input.model.threads()[edge.blocker.thread].finished + shutdown_time;
+    if (!is_shutdown && !output.explained.contains(edge.waiter)) by_lock[edge.blocker.lock].push_back(edge);
   }
   for (const auto& [lock, edges] : by_lock) {
     const Blocker& owner = edges[0].blocker;

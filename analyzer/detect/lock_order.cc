@@ -33,9 +33,10 @@ std::vector<ThreadId> threads_of(Cycle cycle) {
 Finding describe(const Input& input, const Requests& requests, Cycle found) {
   const trace::Catalog& catalog = input.model.catalog();
   std::vector<const Request*> cycle(found.begin(), found.end());
-  std::ranges::rotate(cycle, std::ranges::min_element(cycle, {}, [&](const Request* request) {
-                        return catalog.threads[request->thread].number;
-                      }));
+  std::rotate(cycle.begin(),
+              std::ranges::min_element(
+                  cycle, {}, [&](const Request* request) { return catalog.threads[request->thread].number; }),
+              cycle.end());
   Finding finding{.rule = "lock-order/cycle", .evidence = Evidence::predicted};
   const Request* asker = cycle.back();
   for (const Request* request : cycle) {

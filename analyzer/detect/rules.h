@@ -100,8 +100,8 @@ inline constexpr std::array rules = std::to_array<Rule>({
     {"data-race/free",
      "Free the memory only when the other thread is known to be done with it, as after a join."},
     {"data-race/flag",
-     "If it is not atomic, this is a data race, and it may hide others. Build with -g and run under the "
-     "launcher to be sure."},
+     "If it is not atomic, this is a data race, and it may hide others. unknot can usually tell if it has "
+     "the debug information and the source."},
     {"misuse/foreign-unlock",
      "Only the thread that locked may unlock. To let another thread go on, use a semaphore."},
     {"misuse/unlock-unlocked",

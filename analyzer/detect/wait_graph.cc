@@ -118,7 +118,7 @@ void WaitGraph::find_cycles() {
         const auto number = [&](const WaitEdge& edge) {
           return model_.catalog().threads[edge.waiter].number;
         };
-        std::ranges::rotate(cycle, std::ranges::min_element(cycle, {}, number));
+        std::rotate(cycle.begin(), std::ranges::min_element(cycle, {}, number), cycle.end());
       }
     }
   }

@@ -52,10 +52,10 @@ void Oracle::serve(const std::stop_token& stop) {
       syscall(SYS_futex, &question.answer, FUTEX_WAIT, seen, &moment);
       continue;
     }
-    const int64_t offset = question.offset_in_block;
+    const symbols::HeapPlace heap{question.block_size, question.offset_in_block};
     question.answer = symbols::judge_atomic({{place_of(question.code[0]), place_of(question.code[1])},
                                              place_of(question.data),
-                                             offset >= 0 ? std::optional<uint64_t>(offset) : std::nullopt});
+                                             heap.block_size != 0 ? std::optional(heap) : std::nullopt});
     syscall(SYS_futex, &question.answer, FUTEX_WAKE, INT32_MAX);
   }
 }

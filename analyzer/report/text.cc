@@ -120,7 +120,7 @@ class Page {
   }
 
   static std::string where(const Frame& frame) {
-    const std::string place = frame.place();
+    std::string place = frame.place();
     if (frame.function.empty() || frame.function == place) return place;
     return fmt::format("{} in {}", place, shortened(frame.function, 90));
   }

@@ -13,15 +13,15 @@ struct Conflict {
   };
   std::array<Place, 2> code;
   Place data;
-  std::optional<uint64_t> offset_in_block;  // of the heap
+  std::optional<HeapPlace> heap;
 };
 
 // The evidence, strongest first:
 //   1. either instruction was inlined from an atomic header, or the variable has an atomic type or is a
 //   guard;
-//   2. both source lines, or their functions, say "atomic", as those with __atomic_load_n on a plain int do;
-//   3. the variable has another type, or neither line has a call or macro in which an atomic access could
-//   hide;
+//   2. both statements call an atomic operation on it, as __atomic_load_n may on a plain int, or neither
+//   does;
+//   3. the variable has another type;
 //   4. what the pointers in scope point to has an atomic member at that offset, or has none.
 format::Answer judge_atomic(const Conflict& conflict);
 

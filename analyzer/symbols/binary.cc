@@ -33,22 +33,6 @@ Path debug_file_in(const Path& folder, std::string_view build_id) {
   return folder / ".build-id" / digits.insert(std::min<size_t>(2, digits.size()), "/").append(".debug");
 }
 
-std::optional<uint64_t> static_address(Dwarf_Die* variable) {
-  Dwarf_Attribute location;
-  Dwarf_Op* operations = nullptr;
-  size_t count = 0;
-  if (dwarf_attr(variable, DW_AT_location, &location) == nullptr ||
-      dwarf_getlocation(&location, &operations, &count) != 0 || count != 1) {
-    return std::nullopt;
-  }
-  if (operations->atom == DW_OP_addr) return operations->number;
-  Dwarf_Attribute indexed;
-  Dwarf_Addr address = 0;
-  const bool is_indexed =
-      operations->atom == DW_OP_addrx && dwarf_getlocation_attr(&location, operations, &indexed) == 0;
-  return is_indexed && dwarf_formaddr(&indexed, &address) == 0 ? std::optional(address) : std::nullopt;
-}
-
 // `function`, and the functions inlined into it around `address`, outermost first.
 std::vector<Dwarf_Die> inline_chain(Dwarf_Die function, uint64_t address) {
   std::vector<Dwarf_Die> chain{function};
@@ -161,11 +145,17 @@ std::vector<report::Frame> Binary::frames_at(uint64_t address) {
   std::vector<report::Frame> frames(1);
   if (found != nullptr) {
     Dwarf_Die unit = found->die;
-    if (Dwarf_Line* line = dwarf_getsrc_die(&unit, call)) {
+    const Range* function = find(functions_of(unit), call);
+    // clang gives no line to an instruction that it has made out of several. The one before it is near
+    // enough.
+    for (uint64_t at = call; frames[0].line == 0 && call - at < 200 &&
+                             (at == call || (function != nullptr && at >= function->start));
+         --at) {
+      Dwarf_Line* line = dwarf_getsrc_die(&unit, at);
+      if (line == nullptr) break;
       dwarf_lineno(line, &frames[0].line);
       frames[0].full_file = full_path(&unit, dwarf_linesrc(line, nullptr, nullptr));
     }
-    const Range* function = find(functions_of(unit), call);
     std::vector<Dwarf_Die> chain =
         function != nullptr ? inline_chain(function->die, call) : std::vector<Dwarf_Die>();
     for (; !chain.empty(); chain.pop_back()) {
@@ -191,87 +181,6 @@ std::vector<report::Frame> Binary::frames_at(uint64_t address) {
     outermost = demangled(name);
   for (report::Frame& frame : frames) frame.function = without_parameters(frame.signature);
   return frames;
-}
-
-const Binary::Ranges& Binary::variables() {
-  if (variables_) return *variables_;
-  Ranges& ranges = variables_.emplace();
-  for_each_unit(dwarf(), [&](Dwarf_Die unit) {
-    for_each_descendant(with_split_part(unit), [&](Dwarf_Die die) {
-      const auto address = dwarf_tag(&die) == DW_TAG_variable ? static_address(&die) : std::nullopt;
-      const auto type = address ? type_of(die) : std::nullopt;
-      if (address && type && *address > 1) ranges.push_back({*address, *address + size_of_type(*type), die});
-    });
-  });
-  std::ranges::sort(ranges, {}, &Range::start);
-  return ranges;
-}
-
-std::optional<std::string> Binary::variable_at(uint64_t address, Sought sought) {
-  uint64_t offset = 0;
-  const char* name = symbol_at(address, offset);
-  const Ranges& ranges = variables();
-  if (const Range* found = find(ranges, address - bias_)) {
-    Dwarf_Die variable = found->die;
-    const char* plain = dwarf_diename(&variable);
-    const auto type = type_of(variable);
-    // The symbol has the namespace or class, which is wanted unless it is a function's whole signature.
-    std::string qualified = name != nullptr && std::string_view(name).starts_with("_ZN")
-                                ? without_parameters(demangled(name))
-                                : "";
-    if (qualified.empty() && plain != nullptr) qualified = plain;
-    if (!qualified.empty() && type)
-      return qualified + part_of(*type, address - bias_ - found->start, sought).path;
-  }
-  if (name == nullptr) return std::nullopt;
-  return offset == 0 ? demangled(name) : fmt::format("{}+{:#x}", demangled(name), offset);
-}
-
-std::optional<bool> Binary::is_atomic_at(uint64_t address) {
-  uint64_t offset = 0;
-  if (const char* name = symbol_at(address, offset);
-      name != nullptr && std::string_view(name).starts_with("_ZGV"))
-    return true;
-  const Ranges& ranges = variables();
-  const Range* found = find(ranges, address - bias_);
-  const auto type = found != nullptr ? type_of(found->die) : std::nullopt;
-  if (!type || found == nullptr) return std::nullopt;
-  const Part part = part_of(*type, address - bias_ - found->start, Sought::memory);
-  // A program may build its objects in a static arena.
-  return part.is_atomic || !part.is_raw || found->end - found->start < 4096 ? std::optional(part.is_atomic)
-                                                                            : std::nullopt;
-}
-
-std::optional<bool> Binary::points_to_atomic(uint64_t code, std::optional<uint64_t> offset_in_block) {
-  const Range* unit = unit_at(code);
-  const Range* function = unit != nullptr ? find(functions_of(unit->die), code - bias_) : nullptr;
-  if (function == nullptr) return std::nullopt;
-  bool has_atomic = false;
-  bool has_plain = false;
-  bool has_doubt = false;
-  const auto consider = [&](Dwarf_Die variable, bool is_local) {
-    const int tag = dwarf_tag(&variable);
-    std::optional<Dwarf_Die> type =
-        tag == DW_TAG_variable || tag == DW_TAG_formal_parameter ? type_of(variable) : std::nullopt;
-    if (!type || (!is_local && !offset_in_block)) return;
-    has_doubt |= !offset_in_block && contains_atomic(*type);
-    if (dwarf_peel_type(&*type, &*type) != 0 ||
-        (dwarf_tag(&*type) != DW_TAG_pointer_type && dwarf_tag(&*type) != DW_TAG_reference_type))
-      return;
-    type = type_of(*type);
-    if (!type || !contains_atomic(*type)) return;
-    const uint64_t size = size_of_type(*type);
-    // A pointer to a lone atomic value may point into the middle of any block.
-    if (!offset_in_block || size <= 8) {
-      has_doubt = true;
-    } else {
-      (part_of(*type, *offset_in_block % size, Sought::memory).is_atomic ? has_atomic : has_plain) = true;
-    }
-  };
-  for_each_descendant(function->die, [&](Dwarf_Die die) { consider(die, true); });
-  for_each_child(with_split_part(unit->die), [&](Dwarf_Die die) { consider(die, false); });
-  if (has_atomic) return has_plain ? std::nullopt : std::optional(true);
-  return has_doubt ? std::nullopt : std::optional(false);
 }
 
 std::vector<std::string> Binary::imports() const {

@@ -9,6 +9,11 @@
 
 namespace unknot::symbols {
 
+struct HeapPlace {
+  uint64_t block_size = 0;
+  uint64_t offset = 0;
+};
+
 class Binary {
  public:
   // Separate debug files are looked for beside the binary, in /usr/lib/debug and in `debug_folders`.
@@ -27,12 +32,15 @@ class Binary {
   // "accounts[3].lock", or nothing.
   std::optional<std::string> variable_at(uint64_t address, Sought sought);
 
+  // The local variable, of the function that holds `code`, that lies so far below the top of its frame.
+  std::optional<std::string> local_at(uint64_t code, uint64_t below_frame_top, uint64_t frame_size);
+
   // Whether the static variable, or its member, at this address is atomic. Nothing if its type is not known.
   std::optional<bool> is_atomic_at(uint64_t address);
 
-  // Whether a variable in scope at this instruction leads to an atomic value, at that offset in a block of
+  // Whether a variable in scope at this instruction leads to an atomic value, at that place on
   // the heap if one is given. Nothing if that depends on which of them the instruction uses.
-  std::optional<bool> points_to_atomic(uint64_t code, std::optional<uint64_t> offset_in_block);
+  std::optional<bool> points_to_atomic(uint64_t code, std::optional<HeapPlace> heap);
 
   // The names of the functions that it needs from other modules.
   std::vector<std::string> imports() const;

@@ -63,6 +63,7 @@ std::optional<Dwarf_Die> enter_member(Dwarf_Die record, uint64_t& offset, std::s
     const int tag = dwarf_tag(&member);
     if ((tag != DW_TAG_member && tag != DW_TAG_inheritance) || dwarf_hasattr(&member, DW_AT_declaration) != 0)
       return;
+    if (dwarf_hasattr(&member, DW_AT_bit_size) != 0) return;  // an access touches its neighbours too
     const auto type = type_of(member);
     const uint64_t start = number_in(&member, DW_AT_data_member_location).value_or(0);
     // The largest, since an empty base class shares its place with a real member.

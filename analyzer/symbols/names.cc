@@ -120,7 +120,16 @@ void Names::name_by_dwelling(ObjectId id, report::Object& named) {
     named.name = printable(
         fmt::format("{}+{:#x}", Path(module.path).filename().string(), object.address - module.bias));
   } else if (dwelling.stack_of != ThreadId::none) {
-    named.name = fmt::format("a variable on the stack of {}", thread(dwelling.stack_of));
+    const std::vector<trace::ReturnAddress>& frame = catalog_.sites[object.site].stack;
+    const auto local =
+        frame.empty()
+            ? std::nullopt
+            : binary(frame[0].module).local_at(frame[0].offset - 1, dwelling.offset, dwelling.block_size);
+    named.name =
+        local ? printable(*local) : fmt::format("a variable on the stack of {}", thread(dwelling.stack_of));
+    if (local)
+      named.origin = fmt::format("is a local variable of {}, on the stack of {}",
+                                 stack(object.site).back().function, thread(dwelling.stack_of));
   } else if (const report::Frame* frame = report::user_frame(stack(object.site))) {
     const std::string place = frame->place();
     named.name = fmt::format("block@{}", place.substr(place.rfind('/') + 1));
@@ -149,7 +158,9 @@ format::Answer Names::judge_guess(const trace::Race& race) {
   Conflict conflict{{code_of(race.earlier.site), code_of(race.later.site)}, {}, std::nullopt};
   if (memory.module != ModuleId::none)
     conflict.data = {&binary(memory.module), memory.address - catalog_.modules[memory.module].bias};
-  if (memory.site != SiteId::none) conflict.offset_in_block = catalog_.dwellings.at(race.memory).offset;
+  if (memory.site != SiteId::none && catalog_.dwellings.at(race.memory).stack_of == ThreadId::none)
+    conflict.heap = {catalog_.dwellings.at(race.memory).block_size,
+                     catalog_.dwellings.at(race.memory).offset};
   return judge_atomic(conflict);
 }
 

@@ -99,6 +99,7 @@ struct Race {
     uint64_t size = 0;
     std::optional<uint32_t> lock_count;
     std::vector<ObjectId> locks;
+    std::vector<ObjectId> read_locks;  // those of them that are held for reading
   };
 
   ObjectId memory{};
@@ -107,7 +108,8 @@ struct Race {
   bool is_guess = false;  // the recorder took the two for an atomic store and load
 };
 
-// Where an object of type `memory` lies, if it is in no module.
+// Where an object of type `memory` lies, if it is in no module. On a stack its block is a frame, its site
+// is in that frame's function, and the offset counts down from the top.
 struct Dwelling {
   ThreadId stack_of{};
   ThreadId allocator{};

@@ -47,10 +47,12 @@ bool Translator::add_race(const format::Record& record, const Event& event, Proc
   if (record.text.size() < sizeof details) return false;
   std::memcpy(&details, record.text.data(), sizeof details);
   const auto side_of = [&](ThreadId thread, SiteId at, const format::RaceDetails::Side& side) {
-    Race::Side result{thread, at, side.deed, side.size, side.lock_count, {}};
+    Race::Side result{thread, at, side.deed, side.size, side.lock_count, {}, {}};
     if (side.lock_count == format::RaceDetails::unknown_locks) result.lock_count.reset();
-    for (auto lock = side.locks.rbegin(); lock != side.locks.rend(); ++lock) {
-      if (*lock != format::ObjectId::none) result.locks.push_back(object(*lock));
+    for (size_t i = side.locks.size(); i-- != 0;) {
+      if (side.locks[i] == format::ObjectId::none) continue;
+      result.locks.push_back(object(side.locks[i]));
+      if ((side.shared_locks >> i & 1) != 0) result.read_locks.push_back(result.locks.back());
     }
     return result;
   };

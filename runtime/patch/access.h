@@ -13,8 +13,8 @@ struct Access {
   enum Bit : uint32_t {
     writes = 8,
     is_locked = 16,         // an atomic read-modify-write
-    is_move = 32,           // a plain integer load or store: what a C11 atomic load or store becomes
-    is_update = 64,         // one half of a load and a store back to the same operand, as in `counter++`
+    is_move = 32,           // a plain access to an integer: what a C11 atomic load or store becomes
+    is_update = 64,         // a load and a store back to the same operand, or half of that: `counter++`
     is_thread_local = 128,  // the address is relative to the thread pointer
     is_repeated = 256,      // a string instruction, for as many elements as Registers::rcx says
   };

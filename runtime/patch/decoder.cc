@@ -81,18 +81,19 @@ bool has_unreliable_operand(const ZydisDecodedInstruction& raw, Operands operand
   }
 }
 
-bool is_move(const ZydisDecodedInstruction& raw, bool writes) {
+bool is_move(const ZydisDecodedInstruction& raw) {
   switch (raw.mnemonic) {
     case ZYDIS_MNEMONIC_MOV:
     case ZYDIS_MNEMONIC_MOVZX:
     case ZYDIS_MNEMONIC_MOVSX:
     case ZYDIS_MNEMONIC_MOVSXD:
-    // clang folds an atomic load into its use, and moves an atomic double through a vector register.
+    // clang moves an atomic double through a vector register.
     case ZYDIS_MNEMONIC_MOVD:
     case ZYDIS_MNEMONIC_MOVQ:
     case ZYDIS_MNEMONIC_MOVSS:
     case ZYDIS_MNEMONIC_MOVSD: return true;
-    default: return !writes && raw.meta.isa_ext == ZYDIS_ISA_EXT_BASE;
+    // It also folds an atomic load into its use, and a load, a change and a store into one instruction.
+    default: return raw.meta.isa_ext == ZYDIS_ISA_EXT_BASE;
   }
 }
 
@@ -101,6 +102,7 @@ uint16_t shape_of(const ZydisDecodedInstruction& raw, const ZydisDecodedOperand&
   const unsigned size = operand.size / 8;
   uint32_t shape = std::bit_width(size) - 1;
   if (writes) shape |= Access::writes;
+  if (writes && (operand.actions & ZYDIS_OPERAND_ACTION_MASK_READ) != 0) shape |= Access::is_update;
   if (raw.meta.category == ZYDIS_CATEGORY_STRINGOP) {
     // How far a repeated comparison goes is not known beforehand.
     return shape | ((raw.attributes & ZYDIS_ATTRIB_HAS_REP) != 0 ? uint32_t{Access::is_repeated} : 0);
@@ -108,7 +110,7 @@ uint16_t shape_of(const ZydisDecodedInstruction& raw, const ZydisDecodedOperand&
   if (operand.mem.segment == ZYDIS_REGISTER_FS) shape |= Access::is_thread_local;
   if ((raw.attributes & ZYDIS_ATTRIB_HAS_LOCK) != 0 || raw.mnemonic == ZYDIS_MNEMONIC_XCHG)
     return shape | Access::is_locked;
-  return shape | (size <= 8 && is_move(raw, writes) ? uint32_t{Access::is_move} : 0);
+  return shape | (size <= 8 && is_move(raw) ? uint32_t{Access::is_move} : 0);
 }
 
 // False if the instruction cannot be moved.

@@ -216,7 +216,10 @@ const void* gadget_in(const Module& module) {
   const uintptr_t fini = module.dynamic(DT_FINI, true);
   const Range code = module.extent(PF_X);
   const uintptr_t start = code.contains(fini) ? fini : code.start;
-  return std::memchr(reinterpret_cast<const void*>(start), 0xc3, code.end - start);
+  const Elf64_Phdr* segment = module.segment_at(start);
+  return segment != nullptr
+             ? std::memchr(reinterpret_cast<const void*>(start), 0xc3, module.range_of(*segment).end - start)
+             : nullptr;
 }
 
 }  // namespace unknot::patch

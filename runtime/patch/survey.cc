@@ -57,6 +57,7 @@ void note_updates(std::span<Instruction> instructions) {
         continue;
       load.shape |= Access::is_update;
       store.shape |= Access::is_update;
+      break;
     }
   }
 }
@@ -138,7 +139,10 @@ void Survey::decode_function(const UnwindEntry& unwind) {
 
 // Code without unwind tables is not patched, but it may branch into code that is.
 void Survey::decode_gap(uint32_t from, uint32_t to) {
-  if (from >= to || module.segment_at(code.start + from) != module.segment_at(code.start + to - 1)) return;
+  // The code may be in several segments, with holes or data between them.
+  const Elf64_Phdr* segment = module.segment_at(code.start + from);
+  if (segment == nullptr || (segment->p_flags & PF_X) == 0) return;
+  to = std::min<uintptr_t>(to, module.range_of(*segment).end - code.start);
   while (from < to) {
     const std::optional<Instruction> one = decode(code, from, to);
     if (one && one->has(Instruction::has_target)) mark(one->target, entry);

@@ -42,7 +42,7 @@ void make_atomic(Granule& granule, uintptr_t address, uint8_t bytes) {
 
 void synchronize(Thread& thread, const Granule& granule, uintptr_t address, uint8_t bytes, Access access) {
   if (access.has(Access::writes)) release(thread, atomic_at(address));
-  if (access.has(Access::writes) && access.has(Access::is_move)) return;
+  if (access.has(Access::writes) && !access.has(Access::is_locked | Access::is_update)) return;
   thread.loaded = &granule;
   thread.loaded_address = address;
   thread.loaded_bytes = bytes;

@@ -75,8 +75,11 @@ Answer ask_launcher(const Attempt& attempt, uintptr_t own_code, uintptr_t other_
   locate(other_code, question.code[1]);
   locate(attempt.address, question.data);
   const std::optional<heap::Block> block =
-      question.data.module[0] == 0 ? heap::block_at(attempt.address) : std::nullopt;
-  question.offset_in_block = block ? static_cast<int64_t>(attempt.address - block->start) : -1;
+      question.data.module[0] == 0 && threads::owner_of_stack(attempt.address) == nullptr
+          ? heap::block_at(attempt.address)
+          : std::nullopt;
+  question.block_size = block ? block->size : 0;
+  question.offset_in_block = block ? attempt.address - block->start : 0;
   question.answer = Answer::pending;
   system_call(SYS_futex, &question.answer, FUTEX_WAKE, 1);
   await_answer();
@@ -97,7 +100,31 @@ RaceDetails::Side side_of(Access access, size_t size, const Locks* locks) {
                          .lock_count = locks != nullptr ? locks->count : RaceDetails::unknown_locks};
   for (size_t i = 0; locks != nullptr && i < std::min<size_t>(locks->count, Locks::named); ++i)
     side.locks[i] = locks->innermost[i];
+  side.shared_locks = locks != nullptr ? locks->shared : 0;
   return side;
+}
+
+void note_dwelling(uintptr_t address, RaceDetails& details, trace::Writer& writer) {
+  if (const Thread* owner = threads::owner_of_stack(address)) {
+    details.stack_of = owner->id;
+    for (size_t i = 1; i < owner->frames.size(); ++i) {
+      const trace::unwinder::Return inner = owner->frames[i - 1];
+      const trace::unwinder::Return outer = owner->frames[i];
+      // The frame lies between the two return addresses, if it is still there.
+      if (address <= inner.slot || address >= outer.slot || inner.slot == 0 ||
+          !support::is_readable(outer.slot))
+        continue;
+      if (*reinterpret_cast<const uintptr_t*>(outer.slot) != outer.address) return;
+      details.block_site = trace::sites::site_at({inner.address}, writer);
+      details.block_offset = outer.slot + sizeof(uintptr_t) - address;
+      details.block_size = outer.slot - inner.slot;
+    }
+  } else if (const std::optional<heap::Block> block = heap::block_at(address)) {
+    details.block_offset = address - block->start;
+    details.block_size = block->size;
+    details.block_site = block->site;
+    details.block_thread = block->thread;
+  }
 }
 
 // With all registers saved.
@@ -119,16 +146,7 @@ void write_race(Thread& thread, const Attempt& attempt, uintptr_t address, Cell 
       .earlier = side_of(other_place.access, 0, threads::locks_at(other.slot(), other.epoch())),
       .earlier_site = trace::sites::site_at({other_place.address + 1}, scope->writer),
       .module = trace::sites::module_of(reinterpret_cast<void*>(address), scope->writer)};
-  if (details.module == format::ModuleId::none) details.stack_of = threads::owner_of_stack(address);
-  if (const auto block =
-          details.module == format::ModuleId::none && details.stack_of == format::ThreadId::none
-              ? heap::block_at(address)
-              : std::nullopt) {
-    details.block_offset = address - block->start;
-    details.block_size = block->size;
-    details.block_site = block->site;
-    details.block_thread = block->thread;
-  }
+  if (details.module == format::ModuleId::none) note_dwelling(address, details, scope->writer);
   scope->writer.write({.op = format::Op::race,
                        .flags = format::Flags().with(format::Flag::tried, is_guess),
                        .site = site,

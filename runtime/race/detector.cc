@@ -138,11 +138,12 @@ void inherited() {
   if (Thread* thread = active_thread()) threads::follow_everyone(*thread);
 }
 
-Thread* creating_thread(format::ThreadId id, const pthread_attr_t* attributes) {
+Thread* creating_thread(trace::Caller caller, format::ThreadId id, const pthread_attr_t* attributes) {
   modules::before_new_thread();
   Thread* creator = holder();
   if (creator == nullptr) return nullptr;
   finish_load(*creator);
+  trace::sites::copy_frames(caller, creator->frames);
   Thread* child = threads::claim(*creator, id);
   pthread_attr_t usual;
   pthread_attr_init(&usual);

@@ -42,7 +42,7 @@ void departed(trace::Subject barrier, uint32_t round);
 void inherited();
 
 // Null if the thread cannot be checked.
-Thread* creating_thread(format::ThreadId id, const pthread_attr_t* attributes);
+Thread* creating_thread(trace::Caller caller, format::ThreadId id, const pthread_attr_t* attributes);
 void creation_failed(Thread* child);
 void thread_begins(Thread* self);
 void thread_ends();

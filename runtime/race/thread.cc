@@ -104,6 +104,7 @@ Thread* occupy(Thread* creator, format::ThreadId id) {
   thread->loaded = &nothing;
   thread->pauses = 0;
   thread->stack_size = 0;
+  thread->frames = {};
   thread->held_count = thread->recent_count = 0;
   if (creator != nullptr) join(*thread, *creator);
   tick(*thread);
@@ -185,8 +186,11 @@ void note_locks(Thread& thread) {
   locks.since = thread.epoch();
   locks.count = thread.held_count;
   const size_t kept = std::min<size_t>(thread.held_count, thread.held.size());
-  for (size_t i = 0; i < std::min(kept, Locks::named); ++i)
+  locks.shared = 0;
+  for (size_t i = 0; i < std::min(kept, Locks::named); ++i) {
     locks.innermost[i] = thread.held[kept - 1 - i].lock;
+    locks.shared |= thread.held[kept - 1 - i].is_shared ? 1U << i : 0;
+  }
 }
 
 const Thread& in_slot(Slot slot) { return *slots[static_cast<size_t>(slot)]; }
@@ -199,11 +203,11 @@ format::ThreadId author_of(Cell cell) {
   return format::ThreadId::none;
 }
 
-format::ThreadId owner_of_stack(uintptr_t address) {
+const Thread* owner_of_stack(uintptr_t address) {
   for (const Thread* thread : std::span(slots.data(), slots_used)) {
-    if (!thread->has_ended && address - thread->stack_start < thread->stack_size) return thread->id;
+    if (!thread->has_ended && address - thread->stack_start < thread->stack_size) return thread;
   }
-  return format::ThreadId::none;
+  return nullptr;
 }
 
 const Locks* locks_at(Slot slot, Epoch epoch) {

@@ -6,6 +6,7 @@
 #include "runtime/race/shadow.h"
 #include "runtime/support/system.h"
 #include "runtime/trace/format.h"
+#include "runtime/trace/unwinder.h"
 
 namespace unknot::race {
 
@@ -14,6 +15,7 @@ struct Locks {
 
   Epoch since = 0;
   uint32_t count = 0;
+  uint32_t shared = 0;  // a bit for each of the innermost that is held for reading
   std::array<format::ObjectId, named> innermost{};
 };
 
@@ -45,6 +47,8 @@ struct Thread {
   bool has_ended;
   uintptr_t stack_start;  // with the thread-local variables at its top
   size_t stack_size;
+  // Its stack when it last created a thread, which is how most local variables come to be shared.
+  std::array<trace::unwinder::Return, 8> frames;
   std::array<Epoch, most_slots> clock;  // what it has seen of each slot
 
   Epoch& seen(Slot other) { return clock[static_cast<size_t>(other)]; }
@@ -82,7 +86,7 @@ void note_locks(Thread& thread);
 
 const Thread& in_slot(Slot slot);
 format::ThreadId author_of(Cell cell);
-format::ThreadId owner_of_stack(uintptr_t address);
+const Thread* owner_of_stack(uintptr_t address);
 
 // Null if that is too long ago.
 const Locks* locks_at(Slot slot, Epoch epoch);

@@ -72,7 +72,8 @@ struct Question {
   std::atomic<uint32_t> server;  // the launcher's pid
   std::atomic<uint32_t> asker;   // the thread that may write the rest
   std::atomic<Answer> answer;    // also a futex
-  int64_t offset_in_block;       // negative if the data is not on the heap
+  uint64_t block_size;           // 0 if the data is not on the heap
+  uint64_t offset_in_block;
   std::array<Place, 2> code;
   Place data;
 };
@@ -103,7 +104,7 @@ struct Header {
   std::atomic<uint64_t> ended_at = 0;  // by the launcher's clock
   Question question{};
 };
-static_assert(sizeof(Header) == 3944);
+static_assert(sizeof(Header) == 3952);
 
 constexpr size_t block_size = 32768;
 constexpr size_t payload_size = block_size - 32;

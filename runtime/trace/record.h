@@ -154,13 +154,15 @@ struct RaceDetails {
     uint64_t size = 0;  // zero if unknown
     Deed deed = reads;
     uint32_t lock_count = 0;
-    std::array<ObjectId, 4> locks{};  // the innermost, as far as they are not `none`
+    std::array<ObjectId, 3> locks{};  // the innermost, as far as they are not `none`
+    uint32_t shared_locks = 0;        // a bit for each of those that is held for reading
   };
 
   Side later;
   Side earlier;
   SiteId earlier_site{};
-  // The memory is in a module, on a stack or in a block of the heap, if any of that is known.
+  // The memory is in a module, on a stack or in a block of the heap, if any of that is known. On a
+  // stack, the block is a frame and the offset counts down from its top.
   ModuleId module{};
   ThreadId stack_of{};
   SiteId block_site{};

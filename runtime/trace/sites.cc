@@ -28,6 +28,11 @@ constinit unwinder::Stack walked{};
 constinit support::Path module_text;
 constinit std::array<uint8_t, unwinder::deepest * 15> site_text{};
 
+unwinder::Start start_of(Caller caller) {
+  return {caller.frame->return_address, caller.frame->caller_stack_pointer(),
+          caller.frame->caller_frame_pointer};
+}
+
 uint64_t hash_more(uint64_t hash, uint64_t word) { return support::mix(hash * 31 + word) | 1; }
 
 std::string_view build_id_in(const Elf64_Phdr& notes, uintptr_t bias) {
@@ -71,7 +76,8 @@ ModuleId define_module(const dl_find_object& found, Writer& writer) {
   }
   struct stat status {};
   support::system_call(SYS_newfstatat, AT_FDCWD, module_text.c_str(), &status, 0);
-  module_text << std::string_view("", 1) << build_id_of(module, start);
+  constexpr char separator = 0;
+  module_text << std::string_view(&separator, 1) << build_id_of(module, start);
   const auto id = store::take_ids<ModuleId>(store::header->last_module);
   writer.write({.op = Op::module,
                 .time = status.st_mtim.tv_sec * uint64_t{1'000'000'000} + status.st_mtim.tv_nsec,
@@ -129,9 +135,7 @@ SiteId SiteCache::learn(Caller caller, Writer& writer) {
     last_step_ = 0;
     roots_ = {};
   }
-  const auto stack = unwinder::walk({caller.frame->return_address, caller.frame->caller_stack_pointer(),
-                                     caller.frame->caller_frame_pointer},
-                                    walked);
+  const auto stack = unwinder::walk(start_of(caller), walked);
   const SiteId site = intern(stack, writer);
 
   // Follow the steps that hold, as site_of() did, to the link that led nowhere.
@@ -173,6 +177,12 @@ ModuleId module_of(const volatile void* address, Writer& writer) {
 SiteId site_at(unwinder::Start start, Writer& writer) {
   const support::InnerLock::Guard guard(lock);
   return intern(unwinder::walk(start, walked), writer);
+}
+
+void copy_frames(Caller caller, std::span<unwinder::Return> frames) {
+  const support::InnerLock::Guard guard(lock);
+  const auto stack = unwinder::walk(start_of(caller), walked);
+  for (size_t i = 0; i < frames.size(); ++i) frames[i] = i < stack.size() ? stack[i] : unwinder::Return{};
 }
 
 void forget_code() {

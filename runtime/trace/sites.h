@@ -74,6 +74,9 @@ format::ModuleId module_of(const volatile void* address, Writer& writer);
 // For a stack that does not end in a call. It is unwound every time.
 format::SiteId site_at(unwinder::Start start, Writer& writer);
 
+// The innermost frames as they lie on the stack now. The rest of `frames` is zeroed.
+void copy_frames(Caller caller, std::span<unwinder::Return> frames);
+
 // After a library is unloaded, or when stacks have become deeper than one frame.
 void forget_code();
 

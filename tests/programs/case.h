@@ -21,7 +21,7 @@
 #include <time.h>
 #include <unistd.h>
 
-// NOLINTBEGIN(modernize-use-nullptr, misc-definitions-in-headers): this is C too, and a whole program
+// NOLINTBEGIN(misc-definitions-in-headers): this is a whole program
 
 #define HELPER static __attribute__((unused))
 #define THREAD(name) static void* name(__attribute__((unused)) void* argument)
@@ -150,4 +150,4 @@ int main(int count, char** words) {
   return 2;
 }
 
-// NOLINTEND(modernize-use-nullptr, misc-definitions-in-headers)
+// NOLINTEND(misc-definitions-in-headers)

@@ -34,6 +34,7 @@ __attribute__((noinline)) static u64 touch(u64* x) { return *x += numbers[*x % 6
 )";
 
 // Each changes `x`, memory or both. {0} to {2} are random numbers.
+// NOLINTBEGIN(bugprone-suspicious-missing-comma): long ones are split
 const std::vector<std::string_view> statements{
     "bytes[x % 256] += x >> {0} % 50; x += bytes[{1} % 256];",
     "halves[{0} % 128] ^= x; x += (int16_t)halves[x % 128];",
@@ -69,6 +70,7 @@ const std::vector<std::string_view> statements{
     R"({{ void* to = bytes; const void* from = numbers; u64 count = x % 40; asm volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(count) : : "memory"); }})",
     R"({{ u64 count = x % 4; asm("jrcxz 2f; 1: add %2,%0; loop 1b; 2:" : "+r"(x), "+c"(count) : "m"(words[{0} % 32]) : "cc"); }})",
 };
+// NOLINTEND(bugprone-suspicious-missing-comma)
 
 std::string generate(unsigned seed) {
   constexpr int functions = 30;
@@ -173,6 +175,29 @@ TEST_F(Races, TheAllocatorIsSeenWhenTheProgramTakesItsAddress) {
             0);
   run({unknot, "run", "--races", "--json", "report.json", "./built", "free_and_read"});
   EXPECT_THAT(rules_in(report()), ElementsAre("error data-race/free"));
+}
+
+TEST_F(Races, ClangsFoldedAtomicsAndItsLocals) {
+  ASSERT_EQ(
+      run({"clang", "-g", "-O2", "-pthread", source_folder / "tests/programs/cases/races.c", "-o", "built"})
+          .status,
+      0);
+  EXPECT_EQ(run({unknot, "run", "--races", "./built", "ticket_lock"}).status, 0);
+  EXPECT_THAT(run({unknot, "run", "--races", "./built", "stack_variable"}).err,
+              HasSubstr("local is a local variable of stack_variable"));
+}
+
+TEST_F(Races, CodeInSeveralSegments) {
+  write_file(folder() / "far.c", R"(
+int value = 2;
+__attribute__((section(".near"), noinline)) int twice(int* x) { return *x += *x; }
+__attribute__((section(".far"), noinline)) int more(int* x) { return ++*x; }
+int main(void) { return twice(&value) + more(&value) != 9; })");
+  ASSERT_EQ(
+      shell("gcc -O1 -no-pie -Wl,--section-start=.near=0x800000,--section-start=.far=0x900000 far.c -o far")
+          .status,
+      0);
+  EXPECT_EQ(run({unknot, "run", "--races", "./far"}).status, 0);
 }
 
 TEST_F(Races, ModulesCanBeLeftOut) {

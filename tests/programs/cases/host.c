@@ -17,7 +17,7 @@ CASE(descriptors_are_where_expected) {
   visit(&mutex);
   closefrom(3);
   for (int i = 0; i < 100000; i++) visit(&mutex);
-  CHECK(dup(0) == 3 && dup(0) == 4);
+  for (int number = 3; number < 5; number++) CHECK(dup(0) == number);
   // The program may put files of its own at any number, ours included.
   const int file = memfd_create("own", 0);
   for (int number = file + 1; number < 1000; number++) dup2(file, number);

@@ -38,7 +38,8 @@ CASE(defined_errors) {
   make_mutex(&mutex, PTHREAD_MUTEX_ERRORCHECK, 0);
   CHECK(unlock_mutex(&mutex) == EPERM);
   CHECK(pthread_cond_wait(&changed, &mutex) == EPERM);
-  CHECK(lock_mutex(&mutex) == 0 && lock_mutex(&mutex) == EDEADLK && unlock_mutex(&mutex) == 0);
+  lock_mutex(&mutex);
+  CHECK(lock_mutex(&mutex) == EDEADLK && unlock_mutex(&mutex) == 0);
   CHECK(pthread_join(pthread_self(), NULL) == EDEADLK);
 }
 

@@ -62,6 +62,7 @@ STEP(count_as_writer, pthread_rwlock_wrlock(&shelf), count_hit(), pthread_rwlock
 
 // options: --races
 // expect: error data-race/unordered
+// says: holding shelf only for reading
 CASE(readers_do_not_order_each_other) { in_turn(count_as_reader, count_as_reader); }
 
 // options: --races
@@ -161,7 +162,7 @@ THREAD(write_borrowed) {
 
 // options: --races
 // expect: error data-race/unordered
-// says: a variable on the stack of T0
+// names: local
 CASE(stack_variable) {
   int local = 0;
   borrowed = &local;
@@ -319,4 +320,49 @@ CASE(interrupted_inside_the_hook) {
     pthread_cancel(thread);
     join(thread);
   }
+}
+
+static atomic_int next_ticket, now_serving;
+STEP(use_ticket, const int mine = atomic_fetch_add(&next_ticket, 1);
+     while (atomic_load_explicit(&now_serving, memory_order_acquire) != mine) continue; payload++;
+     atomic_store_explicit(&now_serving, atomic_load_explicit(&now_serving, memory_order_relaxed) + 1,
+                           memory_order_release))
+
+// options: --races
+// expect: nothing
+CASE(ticket_lock) { in_turn(use_ticket, use_ticket); }
+
+#define ANNOUNCE(word) __atomic_store_n(&(word), 1, __ATOMIC_RELEASE)
+#define peek(word) __atomic_load_n(&(word), __ATOMIC_ACQUIRE)
+
+static void announce(void) {
+  payload = 42;
+  ANNOUNCE(flag);
+}
+
+static void take_note(void) {
+  if (peek(flag)) sink = payload;
+}
+
+// options: --races
+// expect: nothing
+CASE(builtins_behind_macros) { in_turn(announce, take_note); }
+
+static void copy_atomic_value(void) { sink = atomic_load(&next_ticket); }
+
+// options: --races
+// expect: error data-race/unordered
+// names: sink
+CASE(plain_store_on_an_atomic_line) { in_turn(copy_atomic_value, copy_atomic_value); }
+
+static FILE* streams[2];
+STEP(print_payload, payload = 42; fputs("done\n", streams[1]); fflush(streams[1]))
+STEP(scan_payload, char line[8]; CHECK(fgets(line, sizeof line, streams[0]) != NULL); sink = payload)
+
+// options: --races
+// expect: nothing
+CASE(pipe_through_stdio) {
+  CHECK(pipe(ends) == 0);
+  streams[0] = fdopen(ends[0], "r"), streams[1] = fdopen(ends[1], "w");
+  in_turn(print_payload, scan_payload);
 }

@@ -154,6 +154,7 @@ CASE(shared_things_of_the_standard_library) {
   const auto shared = std::make_shared<std::string>(100, 'x');
   std::atomic<int*> published = nullptr;
   std::vector<std::future<size_t>> results;
+  results.reserve(6);
   for (int i = 0; i < 6; i++) {
     results.push_back(std::async(std::launch::async, [shared, i, &published] {
       static const std::vector<int> table(50, 1);

@@ -40,6 +40,7 @@ static void client() {
 
 int main() {
   std::vector<std::thread> clients;
+  clients.reserve(4);
   for (int i = 0; i < 4; i++) clients.emplace_back(client);
   for (std::thread& thread : clients) thread.join();
   std::lock_guard<std::shared_mutex> alone(schema);

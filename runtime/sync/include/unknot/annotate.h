@@ -85,8 +85,6 @@ UNKNOT_INLINE unknot_annotator unknot_find_annotator(void) {
        ? unknot_find_annotator()(operation, object, type, value, detail) \
        : (void)0)
 
-/* NOLINTBEGIN(modernize-use-nullptr): this is C too. */
-
 /* Needed for a semaphore (`value` is its count) and a barrier (its number of parties). */
 UNKNOT_INLINE void unknot_created(const volatile void* object, enum unknot_type type, long value) {
   UNKNOT_ANNOTATE(UNKNOT_OP_CREATED, object, type, value, 0);
@@ -139,8 +137,6 @@ UNKNOT_INLINE void unknot_arriving(const volatile void* barrier) {
 UNKNOT_INLINE void unknot_departed(const volatile void* barrier) {
   UNKNOT_ANNOTATE(UNKNOT_OP_DEPARTED, barrier, UNKNOT_BARRIER, 0, 0);
 }
-
-/* NOLINTEND(modernize-use-nullptr) */
 
 #ifdef __cplusplus
 }

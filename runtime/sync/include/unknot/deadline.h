@@ -23,10 +23,9 @@ class Deadline {
   // steady_clock, so any other is read once, here.
   template <typename AnyClock, typename Duration>
   Deadline(std::chrono::time_point<AnyClock, Duration> time) {
-    if constexpr (std::is_same_v<AnyClock, std::chrono::system_clock>) {
-      *this = since_epoch(Clock::realtime, clamp(time.time_since_epoch()));
-    } else if constexpr (std::is_same_v<AnyClock, std::chrono::steady_clock>) {
-      *this = since_epoch(Clock::monotonic, clamp(time.time_since_epoch()));
+    constexpr bool time_of_day = std::is_same_v<AnyClock, std::chrono::system_clock>;
+    if constexpr (time_of_day || std::is_same_v<AnyClock, std::chrono::steady_clock>) {
+      *this = since_epoch(time_of_day ? Clock::realtime : Clock::monotonic, clamp(time.time_since_epoch()));
     } else {
       using Seconds = std::chrono::duration<long double>;
       *this = after(Seconds(time.time_since_epoch()) - Seconds(AnyClock::now().time_since_epoch()));
