@@ -50,6 +50,7 @@ Program::Program(const std::vector<std::string>& command, const Variables& varia
     throw Error("cannot start a process: {}", std::strerror(errno));
   if (pid_ == 0) {
     std::vector<char*> arguments;
+    arguments.reserve(command.size() + 1);
     for (const std::string& word : command) arguments.push_back(const_cast<char*>(word.c_str()));
     arguments.push_back(nullptr);
     for (const auto& [name, value] : variables) setenv(name.c_str(), value.c_str(), 1);
