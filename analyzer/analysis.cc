@@ -86,6 +86,12 @@ void note_untraced(const Model& model, const format::Header& header, bool was_en
   for (const std::string& program : programs) circumstances.gaps.push_back(untraced_gap(program));
 }
 
+bool has_loaded(const trace::Catalog& catalog, std::string_view library) {
+  for (const ModuleId id : catalog.modules.ids())
+    if (Path(catalog.modules[id].path).filename().native().starts_with(library)) return true;
+  return false;
+}
+
 void note_unseen(const trace::Catalog& catalog, Circumstances& circumstances) {
   const size_t before = circumstances.gaps.size();
   for (const auto& [what, library] : catalog.unseen) {
@@ -95,11 +101,14 @@ void note_unseen(const trace::Catalog& catalog, Circumstances& circumstances) {
             : fmt::format("{} was loaded with {}, so its calls bypass unknot", library,
                           what == Unseen::deep_binding ? "RTLD_DEEPBIND" : "dlmopen"));
   }
-  for (const ModuleId id : catalog.modules.ids()) {
-    if (!Path(catalog.modules[id].path).filename().native().starts_with("libgomp")) continue;
+  if (has_loaded(catalog, "libgomp")) {
     circumstances.gaps.emplace_back(
         "the program uses libgomp, whose OpenMP locks and barriers unknot cannot see");
-    break;
+  }
+  for (const std::string_view machine : {"libjvm.so", "libcoreclr.so"}) {
+    if (catalog.patches.empty() || !has_loaded(catalog, machine)) continue;
+    circumstances.gaps.push_back(
+        fmt::format("{} synchronizes in code that it generates, which unknot cannot see", machine));
   }
   circumstances.has_unseen_ordering = circumstances.gaps.size() > before;
 }

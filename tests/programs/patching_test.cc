@@ -232,5 +232,18 @@ TEST_F(Races, OpenMpGetsAGapAndNoFlood) {
   EXPECT_EQ(report()["verdict"], "incomplete");
 }
 
+TEST_F(Races, AVirtualMachineGetsAGapOnlyWhenRacesAreSought) {
+  write_file(folder() / "machine.c", "int machine;\n");
+  ASSERT_EQ(run({"gcc", "-shared", "-fPIC", "machine.c", "-o", "libjvm.so"}).status, 0);
+  ASSERT_EQ(run({"gcc", "-g", "-pthread", source_folder / "tests/programs/cases/races.c",
+                 "-Wl,--no-as-needed", folder() / "libjvm.so", "-o", "built"})
+                .status,
+            0);
+  EXPECT_EQ(run({unknot, "run", "./built", "counter"}).status, 0);
+  EXPECT_THAT(run({unknot, "run", "--races", "--json", "report.json", "./built", "counter"}).err,
+              HasSubstr("libjvm.so synchronizes in code that it generates"));
+  EXPECT_EQ(report()["verdict"], "incomplete");
+}
+
 }  // namespace
 }  // namespace unknot::testing
