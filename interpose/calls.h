@@ -4,6 +4,7 @@
 #include "interpose/real.h"
 #include "interpose/stand_ins.h"
 #include "runtime/seam.h"
+#include "runtime/sync/posix_deadline.h"
 
 namespace unknot::interpose {
 
@@ -15,10 +16,9 @@ using seam::Subject;
 
 // glibc refuses a bad clock, and for most objects a bad time, even where it need not wait. Such a
 // call must not succeed through our first try.
-inline bool is_valid_clock(clockid_t clock) { return clock == CLOCK_REALTIME || clock == CLOCK_MONOTONIC; }
+using sync::is_waitable;
 inline bool is_valid_deadline(clockid_t clock, const timespec* deadline) {
-  return is_valid_clock(clock) && deadline != nullptr && deadline->tv_nsec >= 0 &&
-         deadline->tv_nsec < 1'000'000'000;
+  return deadline != nullptr && sync::PosixDeadline{clock, deadline}.is_valid();
 }
 
 [[gnu::always_inline]] inline Subject subject_of(const pthread_mutex_t* mutex) {

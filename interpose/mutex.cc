@@ -28,7 +28,7 @@ UNKNOT_EXPORT int pthread_mutex_timedlock(pthread_mutex_t* mutex, const timespec
 
 UNKNOT_EXPORT int pthread_mutex_clocklock(pthread_mutex_t* mutex, clockid_t clock, const timespec* deadline) {
   const auto call = [=] { return real().pthread_mutex_clocklock(mutex, clock, deadline); };
-  return is_valid_clock(clock) ? lock_mutex(UNKNOT_CALLER, mutex, Flag::timed, call) : call();
+  return is_waitable(clock) ? lock_mutex(UNKNOT_CALLER, mutex, Flag::timed, call) : call();
 }
 
 UNKNOT_EXPORT int pthread_spin_init(pthread_spinlock_t* lock, int shared) {

@@ -26,7 +26,7 @@ UNKNOT_EXPORT int pthread_timedjoin_np(pthread_t thread, void** result, const ti
 UNKNOT_EXPORT int pthread_clockjoin_np(pthread_t thread, void** result, clockid_t clock,
                                        const timespec* deadline) {
   const auto call = [=] { return real().pthread_clockjoin_np(thread, result, clock, deadline); };
-  if (!is_valid_clock(clock)) return call();
+  if (!is_waitable(clock)) return call();
   return seam::join(UNKNOT_CALLER, thread, Flags().with(Flag::timed, deadline != nullptr), call);
 }
 

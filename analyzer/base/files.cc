@@ -51,8 +51,9 @@ uint64_t size_of(const Descriptor& file) {
 std::optional<std::string> read_file(const Path& path, size_t limit) {
   const Descriptor file(open(path.c_str(), O_RDONLY | O_CLOEXEC));
   if (!file) return std::nullopt;
+  const bool fits = size_of(file) <= limit;
   std::string content;
-  for (std::array<char, 16384> buffer; content.size() <= limit && size_of(file) <= limit;) {
+  for (std::array<char, 16384> buffer; fits && content.size() <= limit;) {
     const ssize_t got = read(file.get(), buffer.data(), buffer.size());
     if (got < 0) return std::nullopt;
     if (got == 0) return content;

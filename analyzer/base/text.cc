@@ -102,6 +102,16 @@ std::string lowercase(std::string_view text) {
   return result;
 }
 
+bool starts_with_any(std::string_view text, std::initializer_list<std::string_view> starts) {
+  return std::ranges::any_of(starts, [text](std::string_view start) { return text.starts_with(start); });
+}
+
+bool mentions_any(std::string_view name, std::initializer_list<std::string_view> parts) {
+  const std::string lower = lowercase(name);
+  return std::ranges::any_of(parts,
+                             [&](std::string_view part) { return lower.find(part) != std::string::npos; });
+}
+
 std::string listed(const std::vector<std::string>& items, size_t most) {
   if (items.size() <= 1) return items.empty() ? "" : items[0];
   const size_t first = std::min(items.size(), most) - 1;

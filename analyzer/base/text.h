@@ -25,6 +25,10 @@ void for_each_line(std::string_view text, Use use);
 std::string_view trimmed(std::string_view text);
 std::string lowercase(std::string_view text);
 
+bool starts_with_any(std::string_view text, std::initializer_list<std::string_view> starts);
+// Whether `name`, in any letter case, has one of the lower-case `parts` in it.
+bool mentions_any(std::string_view name, std::initializer_list<std::string_view> parts);
+
 // "a", "a and b", "a, b and c"; past `most` items, "a, b and 7 more".
 std::string listed(const std::vector<std::string>& items, size_t most = 6);
 

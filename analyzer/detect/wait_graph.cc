@@ -36,10 +36,12 @@ void WaitGraph::add_edges(ThreadId waiter, const Wait& wait) {
     return wait.mutex != ObjectId::none ? add_holders(waiter, wait.mutex, false) : void();
   if (wait.has_deadline()) return;
   if (wait.object != ObjectId::none) return add_holders(waiter, wait.object, wait.flags.has(Flag::shared));
-  if (wait.joinee != waiter && !model_.is_about_to_wake(waiter)) {
-    blockers_[waiter].push_back({wait.joinee});
-    by_blocker_.emplace(wait.joinee, WaitEdge{waiter, {wait.joinee}});
-  }
+  if (wait.joinee != waiter && !model_.is_about_to_wake(waiter)) add_edge(waiter, {wait.joinee});
+}
+
+void WaitGraph::add_edge(ThreadId waiter, const Blocker& blocker) {
+  blockers_[waiter].push_back(blocker);
+  by_blocker_.emplace(blocker.thread, WaitEdge{waiter, blocker});
 }
 
 void WaitGraph::add_holders(ThreadId waiter, ObjectId lock, bool wants_shared) {
@@ -48,10 +50,6 @@ void WaitGraph::add_holders(ThreadId waiter, ObjectId lock, bool wants_shared) {
   const bool anyone_may_release = state.type == ObjectType::semaphore || state.was_passed_on;
   if (state.role != Role::lock && state.role != Role::once) return;
   if (anyone_may_release && sighting_of(model_.catalog(), waiter) != Sighting::stuck) return;
-  const auto add = [&](const Blocker& blocker) {
-    blockers_[waiter].push_back(blocker);
-    by_blocker_.emplace(blocker.thread, WaitEdge{waiter, blocker});
-  };
   const auto [known, is_new] = holders_.try_emplace(lock);
   if (is_new) known->second = model_.holdings().holders_of(lock);
   for (const auto& [owner, hold] : known->second) {
@@ -64,7 +62,7 @@ void WaitGraph::add_holders(ThreadId waiter, ObjectId lock, bool wants_shared) {
     const bool is_signal = state.type == ObjectType::semaphore && !state.was_returned;
     if (owner == waiter && (may_relock || is_signal)) continue;
     if (!has_ended(owner, waiter)) {
-      add({owner, lock, hold.site});
+      add_edge(waiter, {owner, lock, hold.site});
     } else if (!traits.has(Trait::robust)) {
       abandoned_.push_back({waiter, {owner, lock, hold.site}});
     }
@@ -73,7 +71,7 @@ void WaitGraph::add_holders(ThreadId waiter, ObjectId lock, bool wants_shared) {
   for (const ThreadId other : model_.waiters_of(lock)) {
     const Wait& queued = wait_of(model_, other);
     if (!queued.flags.has(Flag::shared | Flag::timed) && source_.is_current(other))
-      return add({other, lock, queued.site, true});
+      return add_edge(waiter, {other, lock, queued.site, true});
   }
 }
 

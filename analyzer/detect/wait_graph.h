@@ -43,6 +43,7 @@ class WaitGraph {
 
  private:
   void add_edges(ThreadId waiter, const model::Wait& wait);
+  void add_edge(ThreadId waiter, const Blocker& blocker);
   void add_holders(ThreadId waiter, ObjectId lock, bool wants_shared);
   bool has_ended(ThreadId owner, ThreadId waiter) const;
   void find_cycles();

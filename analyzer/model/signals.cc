@@ -68,7 +68,6 @@ void Signals::on_wake(const Event& event, const Wait& wait) {
   if (!event.flags.has(Flag::failed | Flag::cancelled) && history.wake_ups != 0) {
     --history.wake_ups;
     history.last.woke = event.thread;
-    history.last.woke_at = wait.site;
   }
   history.wake_ups = std::min(history.wake_ups, history.waiters);
 }

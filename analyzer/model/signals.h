@@ -39,7 +39,6 @@ struct Signal {
   uint32_t sleepers = 0;  // waiters that no earlier signal had been for
   bool is_broadcast = false;
   ThreadId woke{};
-  SiteId woke_at{};
 };
 
 struct SignalHistory {

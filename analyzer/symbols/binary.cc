@@ -7,6 +7,8 @@
 
 #include <algorithm>
 
+#include "analyzer/base/text.h"
+
 namespace unknot::symbols {
 namespace {
 
@@ -58,9 +60,8 @@ std::string full_path(Dwarf_Die* unit, const char* file) {
 
 bool is_runtime_library(std::string_view path) {
   path.remove_prefix(path.rfind('/') + 1);
-  return std::ranges::any_of(std::array{"libc.so", "ld-linux", "libstdc++.so", "libc++", "libgcc_s.so",
-                                        "libpthread.so", "libunknot"},
-                             [path](const char* name) { return path.starts_with(name); });
+  return starts_with_any(
+      path, {"libc.so", "ld-linux", "libstdc++.so", "libc++", "libgcc_s.so", "libpthread.so", "libunknot"});
 }
 
 Binary::Binary(const trace::Module& module, const std::vector<Path>& debug_folders)

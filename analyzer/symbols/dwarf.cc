@@ -25,17 +25,14 @@ bool is_synchronization_type(std::string_view name, bool is_own_type) {
   if (name.starts_with("pthread_") || name == "sem_t" || name == "mtx_t" || name == "cnd_t" ||
       name == "once_flag")
     return true;
-  const std::string lower = lowercase(name.substr(0, name.find('<')));
   return is_own_type &&
-         std::ranges::any_of(std::array{"mutex", "lock", "sem", "cond", "barrier", "once"},
-                             [&](const char* word) { return lower.find(word) != std::string::npos; });
+         mentions_any(name.substr(0, name.find('<')), {"mutex", "lock", "sem", "cond", "barrier", "once"});
 }
 
 bool is_atomic_type(Dwarf_Die type) {
   const std::string_view name = name_of(type);
   return dwarf_tag(&type) == DW_TAG_atomic_type ||
-         (dwarf_tag(&type) != DW_TAG_member &&
-          lowercase(name.substr(0, name.find('<'))).find("atomic") != std::string::npos);
+         (dwarf_tag(&type) != DW_TAG_member && mentions_any(name.substr(0, name.find('<')), {"atomic"}));
 }
 
 // Appends the indices, and leaves in `offset` what remains within the element.

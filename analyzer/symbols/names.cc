@@ -14,10 +14,6 @@ namespace {
 constexpr size_t largest_source = 8 << 20;
 constexpr size_t longest_line = 160;
 
-bool starts_with_any(std::string_view text, std::initializer_list<std::string_view> starts) {
-  return std::ranges::any_of(starts, [text](std::string_view start) { return text.starts_with(start); });
-}
-
 bool is_library(const report::Frame& frame) {
   return starts_with_any(frame.full_file, {"/usr/include/", "/usr/lib/", "/usr/local/include/", "/rustc/"}) ||
          frame.full_file.find("/include/c++/") != std::string::npos ||

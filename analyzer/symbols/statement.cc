@@ -14,12 +14,6 @@ using Macros = std::map<std::string, std::string, std::less<>>;
 
 bool is_word_letter(char letter) { return std::isalnum(static_cast<uint8_t>(letter)) != 0 || letter == '_'; }
 
-bool has_any(std::string_view name, std::initializer_list<std::string_view> parts) {
-  const std::string lower = lowercase(name);
-  return std::ranges::any_of(parts,
-                             [&](std::string_view part) { return lower.find(part) != std::string::npos; });
-}
-
 std::vector<std::string> lines_of(const Path& file) {
   std::vector<std::string> lines;
   const std::string text = open_regular(file) ? read_file(file, 16 << 20).value_or("") : "";
@@ -70,7 +64,7 @@ Statement classify(std::string_view text, std::string_view variable, const Macro
       part = classify(macro->second, {}, macros, depth + 1);
     } else if (is_call && names_atomic_operation(word)) {
       part = Statement::atomic;
-    } else if (is_call && (has_any(word, {"load", "store"}) ||
+    } else if (is_call && (mentions_any(word, {"load", "store"}) ||
                            std::ranges::none_of(word, [](char letter) { return letter >= 'a'; }))) {
       part = Statement::has_macro;
     }
@@ -83,9 +77,9 @@ Statement classify(std::string_view text, std::string_view variable, const Macro
 }  // namespace
 
 bool names_atomic_operation(std::string_view name) {
-  return has_any(name, {"atomic", "__sync_", "read_once", "write_once", "load_acquire", "store_release",
-                        "_relaxed"}) &&
-         !has_any(name, {"nonatomic", "non_atomic", "not_atomic"});
+  return mentions_any(name, {"atomic", "__sync_", "read_once", "write_once", "load_acquire", "store_release",
+                             "_relaxed"}) &&
+         !mentions_any(name, {"nonatomic", "non_atomic", "not_atomic"});
 }
 
 Statement read_statement(const Path& file, int line, std::string_view variable) {

@@ -41,6 +41,10 @@ struct Frame {
   }
 };
 
+bool is_below_red_zone(const Operand& operand) {
+  return operand.base == Register::rsp && operand.displacement < -Registers::red_zone;
+}
+
 // A load, and a store of something computed to the same operand soon after.
 void note_updates(std::span<Instruction> instructions) {
   constexpr size_t window = 8;
@@ -192,8 +196,7 @@ void Survey::judge(Function& function) {
   bool jumps_indirectly = false;
   bool computes_jump = false;
   for (size_t i = 0; i < all.size(); ++i) {
-    if (all[i].operand.base == Register::rsp && all[i].operand.displacement < -Registers::red_zone &&
-        all[i].has(Instruction::accesses)) {
+    if (is_below_red_zone(all[i].operand) && all[i].has(Instruction::accesses)) {
       function.refusal = Refusal::unmovable_instruction;
     }
     if (all[i].kind != Kind::indirect_jump) continue;
@@ -228,9 +231,7 @@ void Survey::choose_accesses(Function& function) const {
     const bool is_constant =
         is_fixed && module.is_constant((is_relative ? code.start : 0) + operand.displacement);
     const bool is_import = is_relative && (one.kind == Kind::stays || one.kind == Kind::indirect_jump);
-    const bool is_below_red_zone =
-        operand.base == Register::rsp && operand.displacement < -Registers::red_zone;
-    if ((frame.is_private(operand) && !is_below_red_zone) || is_constant || is_import) {
+    if ((frame.is_private(operand) && !is_below_red_zone(operand)) || is_constant || is_import) {
       one.notes &= ~Instruction::accesses;
     } else {
       ++function.accesses;

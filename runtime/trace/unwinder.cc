@@ -201,8 +201,6 @@ void load() {
   loaded = true;
 }
 
-bool is_loaded() { return loaded; }
-
 std::span<const Return> walk(Start start, Stack& stack) {
   stack[0] = {start.return_address, arch::return_address_slot(start.stack_pointer)};
   Walk walk{start, stack, 1};

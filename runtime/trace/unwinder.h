@@ -32,7 +32,6 @@ using Stack = std::array<Return, deepest>;
 
 // Call from a constructor. Until then, and if libunwind is missing, a stack has one frame.
 void load();
-bool is_loaded();
 
 // Fills `stack` from `start` outwards, leaving out our own frames. The caller holds a
 // lock that keeps other threads out, with signals blocked.
