@@ -52,6 +52,33 @@ struct ThreadOrigin {
   std::string text;
 };
 
+// What the threads did in one controlled schedule, in order.
+struct Story {
+  struct Holding {
+    std::string lock;
+    std::string thread;
+  };
+  struct Count {
+    std::string semaphore;
+    int64_t value = 0;
+  };
+  struct Step {
+    std::string thread;
+    std::string text;
+    Frame place{};
+    bool is_key = true;  // a short telling leaves the others out
+    // After the step.
+    std::vector<Holding> holdings{};
+    std::vector<Count> counts{};
+  };
+
+  std::vector<std::string> threads;
+  std::vector<Step> steps;
+  uint64_t left_out = 0;  // steps of the schedule before the first of these
+  uint64_t switches = 0;
+  std::vector<std::string> output;  // the last lines that the program wrote, to either stream
+};
+
 struct Finding {
   detect::RuleId rule;
   Severity severity;
@@ -63,6 +90,9 @@ struct Finding {
   std::vector<ThreadOrigin> threads{};
   std::vector<detect::Detail> details{};
   std::vector<detect::Dependency> dependencies{};
+  std::string schedule{};  // the file that replays it
+  std::string command{};   // for a shell: replays it, or confirms a prediction
+  std::optional<Story> story{};
 };
 
 struct Contention {
@@ -101,6 +131,32 @@ struct Coverage {
   }
 };
 
+// One of the three requirements on a marked critical section.
+struct Requirement {
+  std::string_view name;
+  std::string_view verdict;  // "held", "broken" or "not judged"
+  std::string detail;
+};
+
+// A way in which schedules ended.
+struct Outcome {
+  std::string_view ending;
+  int status = 0;
+  uint64_t count = 0;
+  std::string output;  // the file that holds the standard output
+  std::string schedule;
+};
+
+struct Exploration {
+  uint64_t schedules = 0;
+  bool is_exhaustive = false;
+  std::string claim;  // what the search does and does not show, in words
+  std::vector<std::string_view> called;
+  std::vector<Requirement> requirements;  // empty if no section is marked
+  uint64_t most_overtakings = 0;
+  std::optional<std::vector<Outcome>> outcomes;
+};
+
 enum class Verdict : uint8_t { clean, errors, incomplete };
 
 struct Report {
@@ -115,6 +171,8 @@ struct Report {
   std::optional<std::vector<Contention>> contention;
   std::optional<Coverage> coverage;  // if races were looked for
   Graph graph;
+  std::optional<Exploration> explored;
+  std::optional<Story> story;  // of a replay that has no error to tell it with
 
   size_t count(Severity severity) const;
   Verdict verdict() const;
