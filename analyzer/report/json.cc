@@ -30,6 +30,54 @@ Json json_of(const Stack& stack) {
   });
 }
 
+Json json_of(const Story::Step& step) {
+  return Json{{"thread", step.thread},
+              {"text", step.text},
+              {"key", step.is_key},
+              {"function", or_null(step.place.function)},
+              {"file", or_null(step.place.file)},
+              {"line", step.place.line != 0 ? Json(step.place.line) : Json()},
+              {"source", or_null(step.place.source)},
+              {"holdings", list_of(step.holdings,
+                                   [](const Story::Holding& holding) {
+                                     return Json{{"lock", holding.lock}, {"thread", holding.thread}};
+                                   })},
+              {"semaphores", list_of(step.counts, [](const Story::Count& count) {
+                 return Json{{"name", count.semaphore}, {"value", count.value}};
+               })}};
+}
+
+Json json_of(const Story& story) {
+  return Json{{"threads", story.threads},
+              {"switches", story.switches},
+              {"left_out", story.left_out},
+              {"output", story.output},
+              {"steps", list_of(story.steps, [](const Story::Step& step) { return json_of(step); })}};
+}
+
+Json json_of(const Exploration& explored) {
+  Json result{{"schedules", explored.schedules},
+              {"exhaustive", explored.is_exhaustive},
+              {"claim", explored.claim},
+              {"called", explored.called}};
+  if (!explored.requirements.empty()) {
+    result["requirements"] = list_of(explored.requirements, [](const Requirement& one) {
+      return Json{{"name", one.name}, {"verdict", one.verdict}, {"detail", one.detail}};
+    });
+    result["most_overtakings"] = explored.most_overtakings;
+  }
+  if (explored.outcomes) {
+    result["outcomes"] = list_of(*explored.outcomes, [](const Outcome& one) {
+      return Json{{"ending", one.ending},
+                  {"status", one.status},
+                  {"count", one.count},
+                  {"stdout", one.output},
+                  {"schedule", one.schedule}};
+    });
+  }
+  return result;
+}
+
 Json json_of(const Finding& finding) {
   Json result{{"kind", finding.rule->kind()},
               {"rule", finding.rule->id},
@@ -51,6 +99,9 @@ Json json_of(const Finding& finding) {
   for (const detect::Detail& detail : finding.details) {
     std::visit([&](const auto& value) { result[std::string(detail.key)] = value; }, detail.value);
   }
+  if (!finding.schedule.empty()) result["schedule"] = finding.schedule;
+  if (!finding.command.empty()) result["command"] = finding.command;
+  if (finding.story) result["story"] = json_of(*finding.story);
   return result;
 }
 
@@ -66,6 +117,8 @@ std::string to_json(const Report& report) {
       {"suppressed", report.suppressed},
       {"recorded", {{"processes", report.processes}, {"threads", report.threads}, {"events", report.events}}},
       {"findings", list_of(report.findings, [](const Finding& finding) { return json_of(finding); })}};
+  if (report.explored) result["explored"] = json_of(*report.explored);
+  if (report.story) result["story"] = json_of(*report.story);
   if (report.contention) {
     result["contention"] = list_of(*report.contention, [](const Contention& row) {
       return Json{{"lock", row.lock},
