@@ -22,9 +22,11 @@ struct Circumstances {
   bool has_unseen_ordering = false;
 };
 
-void read_rest(trace::Source& source, Model& model, const trace::Progress& progress, Nanoseconds end = 0) {
+void read_rest(trace::Source& source, Model& model, const trace::Progress& progress, Nanoseconds end = 0,
+               bool forgets = true) {
   for (auto events = source.read(); !events.empty(); events = source.read()) {
     model.apply(events);
+    if (forgets) model.forget_dead(source);
     progress("reading the trace", [&] { return source.share_read(); });
   }
   model.close(end);
@@ -33,11 +35,20 @@ void read_rest(trace::Source& source, Model& model, const trace::Progress& progr
 report::Report conclude(trace::Source& source, const Model& model, Circumstances circumstances,
                         const AnalysisOptions& options) {
   const trace::Catalog& catalog = model.catalog();
+  // A cycle has closed round locks that were dead and seemed to be on none. They are needed after all.
+  if (options.rolling == nullptr && model.lock_graph().has_bypass_on_cycle(catalog.objects.size())) {
+    Model whole(catalog);
+    read_rest(*source.reread(), whole, options.progress, model.end(), false);
+    source.keep_recalled();
+    return conclude(source, whole, std::move(circumstances), options);
+  }
   report::Report report;
   report.gaps = source.gaps();
   symbols::Names names(catalog, options.debug_folders);
   const detect::WaitGraph waits(model, source);
-  const std::optional<model::Requests> requests = model::gather_requests(model, source, options.progress);
+  const std::optional<model::Requests> requests =
+      options.rolling != nullptr ? options.rolling->finish()
+                                 : model::gather_requests(model, source, options.progress);
   if (requests) options.progress("searching for cycles", [] { return 0.0; });
   detect::Output output = detect::run_detectors(
       {model, waits, requests, circumstances.was_stopped, circumstances.has_unseen_ordering,

@@ -1,7 +1,7 @@
 // The pipeline from a trace to a report: read, model, detect, name.
 #pragma once
 
-#include "analyzer/model/model.h"
+#include "analyzer/model/rolling_requests.h"
 #include "analyzer/report/suppressions.h"
 #include "analyzer/trace/recording.h"
 
@@ -12,6 +12,7 @@ struct AnalysisOptions {
   std::vector<Path> debug_folders;
   bool wants_contention = false;
   bool wants_graph = false;
+  model::RollingRequests* rolling = nullptr;  // for a trace that cannot be read again
   trace::Progress progress = [](auto&&...) {};
 };
 

@@ -37,6 +37,7 @@ target_link_libraries(own_primitives_O0 PRIVATE unknot::sync)
 target_link_libraries(own_primitives_O2 PRIVATE unknot::sync)
 target_compile_options(own_malloc_O2 PRIVATE -fno-builtin)
 
+add_test_program(crowds programs/parts/crowds.c -O0)
 add_test_program(subject programs/parts/subject.c -O0)
 add_test_program(subject_static programs/parts/subject.c -O0)
 target_link_options(subject_static PRIVATE -static)

@@ -59,10 +59,48 @@ class IdVector {
   std::vector<Value> values_;
 };
 
+// A bit for each id.
+template <typename Id>
+class IdSet {
+ public:
+  bool contains(Id id) const { return raw(id) < bits_.size() && bits_[raw(id)]; }
+  void insert(Id id) {
+    if (raw(id) >= bits_.size()) bits_.resize(size_t{raw(id)} + 1);
+    bits_[raw(id)] = true;
+  }
+  void erase(Id id) {
+    if (raw(id) < bits_.size()) bits_[raw(id)] = false;
+  }
+  void erase(std::initializer_list<Id> ids) {
+    for (const Id id : ids) erase(id);
+  }
+
+  // In rising order. `use` may erase.
+  template <typename Use>
+  void for_each(Use use) const {
+    for (uint32_t i = 0; i < bits_.size(); ++i) {
+      if (bits_[i]) use(static_cast<Id>(i));
+    }
+  }
+
+ private:
+  std::vector<bool> bits_;
+};
+using ObjectSet = IdSet<ObjectId>;
+
+template <typename Map>
+void erase_keys(Map& map, const ObjectSet& keys) {
+  erase_if(map, [&](const auto& entry) { return keys.contains(entry.first); });
+}
+
 // One key of a hash table for two ids.
 template <typename A, typename B>
 constexpr uint64_t pair_key(A a, B b) {
   return uint64_t{raw(a)} << 32 | raw(b);
+}
+template <typename A, typename B>
+constexpr std::pair<A, B> ids_in(uint64_t key) {
+  return {static_cast<A>(key >> 32), static_cast<B>(key)};
 }
 
 }  // namespace unknot

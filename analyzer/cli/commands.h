@@ -28,6 +28,7 @@ struct RunOptions {
   bool finds_races = false;
   std::string race_modules;
   bool watches = true;
+  bool is_rolling = false;
   bool overwrites = false;
   bool keeps_hung_program = false;
   std::optional<std::chrono::duration<double>> timeout;

@@ -105,6 +105,8 @@ int dispatch(std::vector<std::string> words) {
   add_run_options(*running, run_options, "Keep the trace, in this new folder");
   running->add_flag("--no-kill", run_options.keeps_hung_program,
                     "Leave a hung program running, for a debugger");
+  running->add_flag("--rolling", run_options.is_rolling,
+                    "For long runs: overwrite what has been read, so that the trace does not grow");
   CLI::App* recording = app.add_subcommand("record", "Run a program and only record it");
   add_run_options(*recording, run_options, "A new folder for the trace")->required();
   CLI::App* analyzing = app.add_subcommand("analyze", "Report on a trace, or on a RAPID .std or .data file");

@@ -33,7 +33,7 @@ class Destination {
     if (!options.trace.empty()) clear_the_way(options.trace, options.overwrites);
     try {
       const Path path = options.trace.empty() ? temporary_.emplace().path() : fs::absolute(options.trace);
-      trace::Folder::create(path, options.size_limit);
+      trace::Folder::create(path, options.size_limit, options.is_rolling);
       recording.emplace(path, trace::Folder::Access::annotate);
       options.command[0].copy(header().launched_program.data(), header().launched_program.size());
     } catch (const Error& error) {
@@ -109,6 +109,9 @@ int run(const RunOptions& options, const ReportOptions& report_options) {
   }
   trace::Recording& recording = *destination.recording;
   model::Model model(recording.catalog());
+  AnalysisOptions analysis = reporter.analysis();
+  std::optional<model::RollingRequests> rolling;
+  if (options.is_rolling) analysis.rolling = &rolling.emplace(model);
   launch::Watcher watcher(recording, model, launch::Program::processes);
   launch::Variables variables = preload.variables();
   variables[format::trace_variable] = recording.folder().path();
@@ -132,7 +135,7 @@ int run(const RunOptions& options, const ReportOptions& report_options) {
   destination.header().ending = outcome.ending;
   if (!options.watches && outcome.ending == Ending::exited)
     return finish_recording(options, recording, outcome);
-  report::Report report = analyze_recording(recording, model, reporter.analysis());
+  report::Report report = analyze_recording(recording, model, analysis);
   if (outcome.fatal_signal != 0) {
     report.remarks.push_back(fmt::format("the program was ended by signal {} ({})", outcome.fatal_signal,
                                          strsignal(outcome.fatal_signal)));

@@ -94,10 +94,16 @@ void find_errors(const Input& input, const Requests& requests, SiteSets& accepte
   std::set<std::vector<SiteId>> multisets;
   bool is_thinned = false;
   size_t errors = 0;
+  // One request that has only its last early moment loses nothing, but two may have met before that.
+  bool lacks_past = requests.lacks_forgotten_locks;
+  const auto note_early_moments = [&](Cycle cycle, bool can_meet) {
+    lacks_past |= !can_meet && std::ranges::count(cycle, true, &Request::lacks_early_moments) > 1;
+  };
   const auto can_meet = [&](Cycle cycle) {
     const bool can =
         catalog.has_memory_events ? exact.can_close(cycle, budget) : are_unordered(requests, cycle, budget);
     is_thinned |= !can && std::ranges::any_of(cycle, &Request::is_thinned);
+    note_early_moments(cycle, can);
     return can;
   };
   CycleSearch search{.accepted = catalog.is_foreign ? nullptr : &accepted};
@@ -106,7 +112,10 @@ void find_errors(const Input& input, const Requests& requests, SiteSets& accepte
       return !first.is_thinned &&
              first.moments.back().epoch <= requests.clocks[second.moments.front().clock][first.thread];
     };
-    if (is_over(a, b) || is_over(b, a)) return false;
+    if (is_over(a, b) || is_over(b, a)) {
+      note_early_moments(std::array{&a, &b}, false);
+      return false;
+    }
     return catalog.has_memory_events || a.moments.size() + b.moments.size() > 64 ||
            can_meet(std::array{&a, &b});
   };
@@ -129,6 +138,9 @@ void find_errors(const Input& input, const Requests& requests, SiteSets& accepte
   if (is_thinned)
     output.gaps.emplace_back(
         "a lock-order cycle recurred too often for its later occurrences to be examined");
+  if (lacks_past)
+    output.gaps.emplace_back(
+        "a lock-order cycle closed late, and the rolling trace had lost some of its past");
 }
 
 void find_notes(const Input& input, const Requests& requests, SiteSets& accepted, Output& output) {

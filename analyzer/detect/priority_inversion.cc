@@ -88,9 +88,7 @@ void find_priority_inversions(const Input& input, Output& output) {
     reported.insert(inversion.chain.back().lock);
   }
   for (const auto& [lock, sharing] : model.priorities().sharing()) {
-    const bool differ = sharing.high.thread != sharing.low.thread &&
-                        sharing.high.priority.rank() != sharing.low.priority.rank();
-    if (differ && is_lock(lock) && !reported.contains(lock))
+    if (sharing.is_uneven() && is_lock(lock) && !reported.contains(lock))
       output.findings.push_back(describe(lock, sharing));
   }
 }

@@ -1,6 +1,7 @@
 #include "analyzer/launch/watcher.h"
 
 #include <algorithm>
+#include <csignal>
 #include <thread>
 
 #include "analyzer/symbols/names.h"
@@ -28,13 +29,20 @@ bool can_be_opened(const proc::SharedFile& file, const std::string* semaphore_na
 
 bool Watcher::catch_up(std::chrono::milliseconds slice) {
   const auto end = std::chrono::steady_clock::now() + slice;
+  const uint64_t before = model_.event_count();
   recording_.look_again();
   for (auto events = recording_.read(); !events.empty(); events = recording_.read()) {
     model_.apply(events);
+    model_.forget_dead(recording_);
     if (std::chrono::steady_clock::now() > end) return false;
   }
   model_.apply({});
-  return true;
+  recording_.recycle_lanes([this](ProcessId process) {
+    // Not by /proc, which may hide a process that still writes.
+    return is_visible(process) && kill(model_.catalog().processes[process].pid, 0) != 0 && errno == ESRCH;
+  });
+  // A busy thread fills its ring in a few milliseconds, and would then wait for us.
+  return !recording_.folder().is_rolling() || model_.event_count() - before < format::block_size / 8;
 }
 
 // A process in another pid namespace has numbers that mean nothing here.

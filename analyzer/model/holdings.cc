@@ -38,9 +38,15 @@ void Holdings::declare(ObjectId id) {
   const trace::Object& declared = catalog_.objects[id];
   Object& object = objects_[id];
   object.type = declared.type;
-  object.role =
-      roles_from_ != nullptr && roles_from_->knows(id) ? (*roles_from_)[id].role : first_role(declared);
+  object.role = first_role(declared);
   object.has_unseen_holder = declared.traits.has(Trait::found_locked);
+  if (roles_from_ == nullptr) return;
+  if (declared.is_recalled) {
+    // What became of it is no longer known. As a signal it orders more, and so raises no false alarm.
+    if (object.type == ObjectType::semaphore) object.role = Role::signal;
+  } else if (roles_from_->knows(id)) {
+    object.role = (*roles_from_)[id].role;
+  }
 }
 
 Hold* Holdings::acquire_slowly(const Event& event) {
@@ -88,6 +94,16 @@ void Holdings::take_from(const Holder& holder) {
 
 void Holdings::evict(ObjectId id) {
   for (const Holder& holder : holders_of(id)) take_from(holder);
+}
+
+void Holdings::spare(ObjectSet& dead) const {
+  for (const ThreadId thread : holds_.ids()) {
+    for (const Hold& hold : holds_[thread]) dead.erase(hold.lock);
+  }
+}
+
+void Holdings::forget(const ObjectSet& objects) {
+  objects.for_each([this](ObjectId id) { objects_[id] = {}; });
 }
 
 std::vector<Holder> Holdings::holders_of(ObjectId id) const {

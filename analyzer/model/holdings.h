@@ -117,6 +117,9 @@ class Holdings {
   // Takes the object from all who hold it.
   void evict(ObjectId id);
 
+  void spare(ObjectSet& dead) const;
+  void forget(const ObjectSet& objects);
+
   const Object& operator[](ObjectId id) const { return objects_[id]; }
   const Holds& operator[](ThreadId thread) const { return holds_[thread]; }
   Holds& holds_of(ThreadId thread) { return holds_[thread]; }

@@ -47,6 +47,8 @@ struct Incident {
   uint64_t amount = 0;  // overtakings, or the priority asked for
   Nanoseconds time = 0;
   uint64_t count = 1;
+
+  void spare(ObjectSet& dead) const { dead.erase({object, mutex, other_mutex}); }
 };
 
 // Keeps the first of each kind at each site, and counts the rest.
@@ -64,6 +66,10 @@ class Incidents {
       return incident.object == object && (incident.kind == Incident::Kind::destroy_awaited ||
                                            incident.kind == Incident::Kind::reinit_awaited);
     });
+  }
+
+  void spare(ObjectSet& dead) const {
+    for (const auto& [key, incident] : incidents_) incident.spare(dead);
   }
 
   const auto& all() const { return incidents_; }

@@ -20,6 +20,9 @@ class LockGraph {
     ObjectId to{};
     ThreadId thread{};
     SiteId site{};
+
+    // It stands for a path through locks that have been forgotten.
+    bool is_bypass() const { return thread == ThreadId::none; }
   };
 
   void add(const Edge& edge) {
@@ -33,11 +36,19 @@ class LockGraph {
   // For the objects with ids below `object_count`. Nothing if the graph has no cycle.
   std::optional<IdVector<ObjectId, ComponentId>> cyclic_components(size_t object_count) const;
 
+  // Whether a cycle may run through locks that have been forgotten.
+  bool has_bypass_on_cycle(size_t object_count) const;
+
+  // Takes dead locks out, and keeps every path between the others. Those on a cycle are spared, and those
+  // whose paths would need too many edges.
+  void forget(ObjectSet& dead, size_t object_count);
+
  private:
   static uint64_t hash(uint64_t key) { return key * 0x9e3779b97f4a7c15; }
   static size_t recent_slot(uint64_t key) { return hash(key) >> 56; }
   void add_slowly(const Edge& edge, uint64_t key);
   bool insert(uint64_t key);
+  std::vector<uint32_t> components(size_t object_count) const;
 
   std::array<uint64_t, 256> recent_{};
   std::vector<uint64_t> keys_ = std::vector<uint64_t>(1024);  // open addressing, at most half full

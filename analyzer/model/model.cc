@@ -28,6 +28,7 @@ void Model::apply(std::span<const Event> events) {
       on_other(event);
     }
   }
+  if (follower_ != nullptr) follower_->apply(events);
 }
 
 void Model::close(Nanoseconds end) {

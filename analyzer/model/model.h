@@ -1,5 +1,8 @@
-// All that the detectors know of a run, built in one pass. Its size follows the threads, the objects and
-// the distinct ways in which they are used, not the number of events.
+// All that the detectors know of a run, built in one pass. Its size follows the threads, the objects
+// that are alive and the distinct ways in which they are used, not the number of events.
+//
+// Dead objects are forgotten in two steps, here and in each part: `spare` takes out of a set those that are
+// still needed, and `forget` drops all that is known of the rest.
 #pragma once
 
 #include <set>
@@ -26,6 +29,15 @@ struct Process {
   std::optional<Nanoseconds> ended_at;
 };
 
+// Is given the events after the model, and has a say in what is forgotten.
+class Follower {
+ public:
+  virtual ~Follower() = default;
+  virtual void apply(std::span<const Event> events) = 0;
+  virtual void spare(ObjectSet& dead) = 0;
+  virtual void forget(const ObjectSet& objects) = 0;
+};
+
 class Model {
  public:
   explicit Model(const Catalog& catalog) : catalog_(catalog) {}
@@ -33,6 +45,11 @@ class Model {
   Model& operator=(const Model&) = delete;
 
   void apply(std::span<const Event> events);
+
+  // Between batches, for a trace that may be long. Nearly always it does nothing.
+  void forget_dead(trace::Source& source);
+
+  void set_follower(Follower* follower) { follower_ = follower; }
 
   // No more events will come. The waits that are open lasted until `end`, or until the last time in the
   // trace.
@@ -91,8 +108,11 @@ class Model {
   void check_waiters(const Event& destroy);
   void check_held_over(const Event& event, ThreadId awaited, SiteId site);
   bool is_leaving(ThreadId waiter, const Wait& wait, const Event& destroy) const;
+  void spare_for_threads(ObjectSet& dead) const;
+  void spare_most_contended(ObjectSet& dead) const;
 
   const Catalog& catalog_;
+  Follower* follower_ = nullptr;
   Holdings holdings_{catalog_};
   IdVector<ThreadId, Thread> threads_;
   IdVector<ProcessId, Process> processes_;

@@ -53,6 +53,9 @@ void Ordering::follow_sections(ThreadId thread, const Object& lock, bool is_shar
 void Ordering::on_release(const Event& event, const Holdings::Release& release) {
   const Role role = holdings_[event.object].role;
   const Hold& hold = release.holder.hold;
+  // It has only now turned out to be a signal, and its takes were not counted.
+  if (role == Role::signal && release.outcome != Holdings::Release::signal)
+    objects_[event.object].takes = first_pass_.catalog().objects[event.object].count;
   if (role == Role::signal) return post(event);
   // A mutex that another thread unlocks serves as a signal.
   if (role == Role::once || release.outcome == Holdings::Release::foreign) {
@@ -62,7 +65,9 @@ void Ordering::on_release(const Event& event, const Holdings::Release& release) 
   if (role != Role::lock || release.outcome != Holdings::Release::done) return;
   if (is_exact()) return send(event.thread, spans_[hold.mark].end.emplace());
   if (hold.mark != threads_[event.thread].epoch) close_section(event.thread, hold);
-  if (first_pass_.signals().hands_off({hold.lock, hold.site}))
+  const Signals& signals = first_pass_.signals();
+  if (first_pass_.catalog().objects[hold.lock].is_recalled ? signals.has_handed_off(hold.site)
+                                                           : signals.hands_off({hold.lock, hold.site}))
     send(event.thread, objects_[event.object].clock);
 }
 

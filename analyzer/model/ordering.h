@@ -46,6 +46,11 @@ class Ordering {
 
   const Now& operator[](ThreadId thread) const { return threads_[thread]; }
 
+  void spare(ObjectSet& dead) const {
+    for (const Span& span : spans_) dead.erase(span.lock);
+  }
+  void forget(const ObjectSet& objects) { erase_keys(objects_, objects); }
+
   // With memory events, every critical section, in trace order. Otherwise those that other threads'
   // events lie inside, as when a lock is held from a create to the join.
   std::vector<Span> take_spans();

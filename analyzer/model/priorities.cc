@@ -1,6 +1,7 @@
 #include "analyzer/model/priorities.h"
 
 #include <algorithm>
+#include <set>
 
 namespace unknot::model {
 namespace {
@@ -85,6 +86,23 @@ void Priorities::on_wait_end(ThreadId thread, Nanoseconds time) {
   std::vector<Delay>& past = past_[thread];
   if (past.size() == kept_delays) past.erase(past.begin());
   past.push_back(std::move(delay));
+}
+
+void Priorities::spare(ObjectSet& dead) const {
+  for (const auto& [thread, delay] : current_) dead.erase(delay.wait.object);
+  for (const auto& [thread, delays] : past_) {
+    for (const Delay& delay : delays) dead.erase(delay.wait.object);
+  }
+  for (const auto& [sites, inversion] : inversions_) {
+    for (const Link& link : inversion.chain) dead.erase(link.lock);
+  }
+  // Locks that are shared from the same two places make one finding.
+  std::set<std::tuple<SiteId, SiteId, bool>> seen;
+  for (const auto& [lock, sharing] : sharing_) {
+    if (sharing.is_uneven() && holdings_[lock].role == Role::lock &&
+        seen.emplace(sharing.high.site, sharing.low.site, sharing.high.priority.realtime() != 0).second)
+      dead.erase(lock);
+  }
 }
 
 // `first`'s priority has reached the waiter of `delay`, between the two times.

@@ -37,6 +37,8 @@ struct Sharing {
   };
   User high;
   User low;
+
+  bool is_uneven() const { return high.thread != low.thread && high.priority.rank() != low.priority.rank(); }
 };
 
 class Priorities {
@@ -51,6 +53,9 @@ class Priorities {
   void on_block(ThreadId thread, const Wait& wait);
   void on_acquire(const Event& event);
   void on_wait_end(ThreadId thread, Nanoseconds time);
+
+  void spare(ObjectSet& dead) const;
+  void forget(const ObjectSet& objects) { erase_keys(sharing_, objects); }
 
   const auto& inversions() const { return inversions_; }
   const std::map<ObjectId, Sharing>& sharing() const { return sharing_; }

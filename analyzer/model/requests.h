@@ -38,9 +38,10 @@ struct Request {
   SiteId site{};
   HeldId held{};
   bool is_shared = false;
-  bool counts_out = false;        // it holds a semaphore that it took under this same lock, as a reader does
-  bool is_thinned = false;        // it had more moments than were kept
-  std::vector<Moment> moments{};  // in order, one for each that the ordering can tell apart
+  bool counts_out = false;  // it holds a semaphore that it took under this same lock, as a reader does
+  bool is_thinned = false;  // it had more moments than were kept
+  bool lacks_early_moments = false;  // those from before it was on a cycle, but for the last
+  std::vector<Moment> moments{};     // in order, one for each that the ordering can tell apart
 };
 
 struct Requests {
@@ -49,6 +50,7 @@ struct Requests {
   IdVector<HeldId, Held> held;
   std::deque<Clock> clocks;
   std::vector<Span> spans;
+  bool lacks_forgotten_locks = false;  // that a cycle may run through
 
   template <typename Use>
   void for_each_held(const Request& request, Use use) const {

@@ -77,6 +77,12 @@ class Signals {
   // Whether a critical section from this site holds or is followed by a signal. A later holder of the
   // mutex may then have learnt of that signal without waiting for it.
   bool hands_off(Section section) const { return hand_offs_.contains(pair_key(section.lock, section.site)); }
+  // The same of any lock that has been forgotten.
+  bool has_handed_off(SiteId site) const { return hands_off({ObjectId::none, site}); }
+
+  // Of dead objects that were used alike, one is enough for whatever findings they would give.
+  void spare(ObjectSet& dead) const;
+  void forget(const ObjectSet& objects);
 
  private:
   struct LastSignal {
@@ -86,6 +92,7 @@ class Signals {
   };
 
   SignalHistory& history_of(ObjectId object);
+  std::vector<uint32_t> shape_of(ObjectId object, const SignalHistory& history) const;
   void note_nested(SignalHistory& history, ThreadId thread, SiteId site);
   void note_site(SignalHistory& history, const Event& event, const Thread& thread, Position since);
   void note_hand_off(SignalHistory& history, const Event& event, const Thread& thread);

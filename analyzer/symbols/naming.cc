@@ -200,7 +200,7 @@ report::Graph name_graph(const model::Model& model, const std::vector<report::Fi
   }
   const auto is_lock = [&](ObjectId object) { return model.holdings()[object].role == model::Role::lock; };
   for (const model::LockGraph::Edge& edge : model.lock_graph().edges()) {
-    if (!is_lock(edge.from) || !is_lock(edge.to)) continue;
+    if (edge.is_bypass() || !is_lock(edge.from) || !is_lock(edge.to)) continue;
     if (graph.edges.size() < most_edges) {
       add({edge.from, edge.to, edge.thread, edge.site}, std::nullopt);
     } else if (!drawn.contains(pair_key(edge.from, edge.to))) {

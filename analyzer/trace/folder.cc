@@ -33,6 +33,10 @@ Folder::Folder(Path path, Access access) : path_(std::move(path)), access_(acces
     throw Error("{} has trace format {}, and this unknot reads format {}", path_.string(),
                 first.format_version, format::version);
   }
+  is_rolling_ = first.rolling.clock != 0;
+  if (is_rolling_ && access == Access::read) {
+    throw Error("{} is a rolling trace, which only the run that writes it can read", path_.string());
+  }
   chunks_ = open_regular(path_ / format::chunks_file);
   if (!chunks_ && errno != ENOENT)
     throw Error("cannot read {}: {}", (path_ / format::chunks_file).string(), std::strerror(errno));
@@ -41,7 +45,7 @@ Folder::Folder(Path path, Access access) : path_(std::move(path)), access_(acces
 
 Folder::~Folder() { munmap(mapping_.data(), mapping_.size()); }
 
-void Folder::create(const Path& path, uint64_t size_limit) {
+void Folder::create(const Path& path, uint64_t size_limit, bool is_rolling) {
   const auto fail = [&] {
     throw Error("cannot write a trace to {}: {}", path.string(), std::strerror(errno));
   };
@@ -55,7 +59,9 @@ void Folder::create(const Path& path, uint64_t size_limit) {
   make(format::chunks_file);
   std::random_device random;
   alignas(Header) std::array<std::byte, format::page_size> page{};
-  new (page.data()) Header{.session = uint64_t{random()} << 32 | random(), .size_limit = size_limit};
+  auto* header =
+      new (page.data()) Header{.session = uint64_t{random()} << 32 | random(), .size_limit = size_limit};
+  if (is_rolling) header->rolling.clock = format::page_size;
   // Past this limit a write would end us with SIGXFSZ.
   errno = EFBIG;
   if (rlimit limit{}; getrlimit(RLIMIT_FSIZE, &limit) == 0 && limit.rlim_cur < page.size()) fail();
@@ -112,12 +118,24 @@ uint64_t Folder::read_chunk(uint64_t place, std::vector<uint8_t>& payload) const
   if (place > INT64_MAX / 2) fail_as_damaged("a lane points outside the file");
   if (pread(chunks_.get(), &chunk, sizeof chunk, static_cast<off_t>(place)) != sizeof chunk) return 0;
   const auto& [next, checksum, used, reserved] = chunk.header;
-  if (next <= place || used > format::payload_size ||
-      checksum != format::checksum(chunk.payload, next, used)) {
+  if (next == 0 || used > format::payload_size || checksum != format::checksum(chunk.payload, next, used)) {
     fail_as_damaged(fmt::format("the chunk at byte {} fails its checksum", place));
   }
   payload.assign(chunk.payload.begin(), chunk.payload.begin() + static_cast<long>(used));
   return next;
+}
+
+void Folder::offer_lane(size_t index) const {
+  format::Lane& offered = lane(index);
+  offered.commit = 0;
+  offered.chunks_read = 0;
+  offered.process = format::ProcessId::none;
+  offered.sighting = format::Sighting::unknown;
+  std::atomic<format::SpareLanes>& spare = header().rolling.spare_lanes;
+  format::SpareLanes top = spare;
+  do {
+    offered.pid = top.first;
+  } while (!spare.compare_exchange_weak(top, {static_cast<uint32_t>(index + 1), top.changes + 1}));
 }
 
 void Folder::fail_as_damaged(std::string_view how) const {
@@ -127,6 +145,7 @@ void Folder::fail_as_damaged(std::string_view how) const {
 bool LaneReader::look_again() {
   const Commit now{lane().commit};
   if (now.used() > format::payload_size) folder_->fail_as_damaged("a lane claims more bytes than it holds");
+  looked_at_ = folder_->clock();
   return std::exchange(end_, now).word != now.word;
 }
 
@@ -138,18 +157,32 @@ std::span<const uint8_t> LaneReader::next() {
       std::atomic_thread_fence(std::memory_order_acquire);
       if (Commit{lane().commit}.place() == place_) {
         given_ = end_.used();
+        period_ = {place_, looked_at_};
         return bytes_;
       }
       look_again();  // drained while we copied
       continue;
     }
     if (place_ > end_.place()) folder_->fail_as_damaged("a lane's chunks do not lead to its buffer");
-    place_ = folder_->read_chunk(place_ != 0 ? place_ : lane().first_chunk.load(), bytes_);
+    const uint64_t in_file = folder_->is_rolling() ? format::place_in_ring(lane().first_chunk, chunks_read_)
+                             : place_ != 0         ? place_
+                                                   : lane().first_chunk.load();
+    period_ = {place_, folder_->read_chunk(in_file, bytes_)};
+    place_ = period_.until;
     is_cut_off_ = place_ == 0;
+    if (!is_cut_off_ && place_ <= period_.from)
+      folder_->fail_as_damaged("a lane's chunks go round in a circle");
+    ++chunks_read_;
     const size_t known = std::exchange(given_, 0);
     if (!is_cut_off_ && known < bytes_.size()) return std::span(bytes_).subspan(known);
   }
   return {};
+}
+
+void LaneReader::give_chunks_back() const {
+  if (!folder_->is_rolling() || lane().chunks_read == static_cast<uint16_t>(chunks_read_)) return;
+  folder_->lane(index_).chunks_read = static_cast<uint16_t>(chunks_read_);
+  ++folder_->header().rolling.reader_progress;
 }
 
 bool LaneReader::has_more() const { return !is_cut_off_ && lane().commit != Commit::at(place_, given_).word; }

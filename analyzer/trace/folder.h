@@ -9,6 +9,13 @@
 
 namespace unknot::trace {
 
+// When something was written. The places of chunks serve as the clock: they are handed out in rising
+// order to all lanes, each at the moment at which its lane begins the block.
+struct Period {
+  uint64_t from = 0;
+  uint64_t until = 0;
+};
+
 class Folder {
  public:
   enum class Access { read, annotate };
@@ -20,13 +27,18 @@ class Folder {
   Folder& operator=(const Folder&) = delete;
 
   // Makes an empty trace in a new or empty folder. Throws on failure.
-  static void create(const Path& path, uint64_t size_limit);
+  static void create(const Path& path, uint64_t size_limit, bool is_rolling = false);
 
   // Whether the folder holds a trace and nothing else.
   static bool holds_only_a_trace(const Path& path);
 
   const Path& path() const { return path_; }
   bool is_writable() const { return access_ == Access::annotate; }
+
+  bool is_rolling() const { return is_rolling_; }
+
+  // What a Period would have for this moment.
+  uint64_t clock() const { return is_rolling_ ? header().rolling.clock : header().chunks_reserved; }
 
   // These change under the reader's feet, and are writable only with Access::annotate. A reference lasts
   // until the next look_again().
@@ -47,6 +59,9 @@ class Folder {
   // the chunk is damaged.
   uint64_t read_chunk(uint64_t place, std::vector<uint8_t>& payload) const;
 
+  // In a rolling trace: empties the lane, and lets a new thread of any process have it.
+  void offer_lane(size_t index) const;
+
   uint64_t chunk_bytes() const { return size_of(chunks_); }
 
   [[noreturn]] void fail_as_damaged(std::string_view how) const;
@@ -58,6 +73,7 @@ class Folder {
   Descriptor chunks_;
   std::span<std::byte> mapping_;
   bool is_cut_off_ = false;
+  bool is_rolling_ = false;
 };
 
 // Reads one lane's bytes in order: its chunks, and then what is still in its buffer.
@@ -74,6 +90,15 @@ class LaneReader {
   // The next run of whole records, valid until the next call. Empty at the end.
   std::span<const uint8_t> next();
 
+  // Of the last run.
+  Period period() const { return period_; }
+  // The runs to come were written after this time.
+  uint64_t place() const { return place_; }
+  bool has_chunks_left() const { return !is_cut_off_ && place_ != end_.place(); }
+
+  // In a rolling trace: lets the writer overwrite the chunks that have been read.
+  void give_chunks_back() const;
+
   // Whether next() has given all that the lane's threads have done.
   bool is_current() const;
   bool has_more() const;
@@ -84,6 +109,9 @@ class LaneReader {
   const Folder* folder_;
   size_t index_;
   format::Commit end_;
+  uint64_t looked_at_ = 0;
+  Period period_;
+  uint64_t chunks_read_ = 0;
   uint64_t place_ = 0;  // of the block being read, as in Commit
   size_t given_ = 0;    // bytes of that block
   std::vector<uint8_t> bytes_;

@@ -67,6 +67,7 @@ std::unique_ptr<Source> Recording::reread() {
 }
 
 bool Recording::look_again() {
+  if (folder_->is_rolling() && !is_first_pass_) return false;  // its start has been overwritten
   folder_->look_again();
   while (cursors_.size() < folder_->lane_count()) cursors_.push_back({LaneReader(*folder_, cursors_.size())});
   bool is_new = false;
@@ -114,11 +115,13 @@ void Recording::run(LaneId lane) {
   while (filled_ < batch_.size()) {
     if (cursor.at == cursor.end) {
       const std::span<const uint8_t> bytes = cursor.reader.next();
+      cursor.reader.give_chunks_back();
       bytes_read_ += bytes.size();
+      latest_ = std::max(latest_, cursor.reader.period().until);
       cursor.at = bytes.data();
       cursor.end = cursor.at + bytes.size();
       cursor.is_idle = bytes.empty();
-      if (cursor.is_idle) return;
+      if (cursor.is_idle || yields_to_older_lane(lane)) return;
     }
     const uint8_t byte = *cursor.at;
     if (byte < format::short_acquire) {
@@ -139,6 +142,20 @@ void Recording::run(LaneId lane) {
   turns_.ready.push_front(lane);
 }
 
+// Lanes that never meet are still read side by side. None then lags so far that it keeps dead objects from
+// being found, or its writer waiting.
+bool Recording::yields_to_older_lane(LaneId lane) {
+  const auto lag = [this](LaneId id) {
+    const LaneReader& reader = cursors_[raw(id)].reader;
+    return reader.has_chunks_left() ? reader.place() : UINT64_MAX;
+  };
+  if (lag(lane) == UINT64_MAX) return false;
+  const auto oldest = std::ranges::min_element(turns_.ready, {}, lag);
+  if (oldest == turns_.ready.end() || lag(*oldest) >= lag(lane)) return false;
+  turns_.ready.push_front(std::exchange(*oldest, lane));
+  return true;
+}
+
 Recording::Obstacle Recording::read_long(Cursor& cursor) {
   Record record;
   const uint8_t* const after = format::decode(cursor.at, cursor.end, record);
@@ -156,8 +173,8 @@ Recording::Obstacle Recording::read_long(Cursor& cursor) {
            record.extra};
   turns_.grow_to(catalog().objects.size());
   if (!std::exchange(cursor.is_forced, false)) {
-    if (const Obstacle obstacle = obstacle_before(record, event); obstacle.kind != Obstacle::none)
-      return obstacle;
+    const Obstacle obstacle = obstacle_before(record, event);
+    if (obstacle.kind != Obstacle::none && !revive(record, event.object)) return obstacle;
   }
   cursor.at = after;
   cursor.stalled_at = nullptr;
@@ -165,7 +182,8 @@ Recording::Obstacle Recording::read_long(Cursor& cursor) {
   if (cursor.thread == ThreadId::none && record.op != Op::process)
     folder_->fail_as_damaged("a lane has no thread");
   const bool is_hot = record.op >= Op::block && record.op <= Op::await;
-  if (is_first_pass_ && !is_hot && !translator_->learn(record, event, cursor.process)) {
+  if (!is_hot && (is_first_pass_ || catalog().objects[event.object].is_recalled) &&
+      !translator_->learn(record, event, cursor.process)) {
     folder_->fail_as_damaged("a definition cannot be decoded");
   }
   note_passing(record, event, cursor);
@@ -214,7 +232,9 @@ void Recording::note_passing(const Record& record, const Event& event, Cursor& c
       return;
     case Op::create: return turns_.pass({Milestone::birth, static_cast<uint32_t>(record.extra)});
     case Op::finish: return turns_.pass({Milestone::finish, raw(event.thread)});
+    case Op::reap: return note_reaped(static_cast<pid_t>(record.value), record.extra);
     case Op::declare:
+      births_.add(event.object, static_cast<LaneId>(cursor.reader.index()), cursor.reader.period());
       return turns_.declare(event.object, record.order, static_cast<uint16_t>(record.time),
                             (record.kind & 0xf) == raw(ObjectType::barrier));
     case Op::await: return;
@@ -322,8 +342,11 @@ std::vector<std::string> Recording::gaps() const {
   add(Loss::handler_overflow,
       "events were dropped in a signal handler that interrupted the recorder and ran on");
   add(Loss::ids_exhausted, "recording stopped after four billion objects or threads");
+  add(Loss::reader_stopped, "recording stopped because unknot had ceased to read the rolling trace");
   if (gaps.empty() && has_lost_events())
     gaps.emplace_back("the trace is cut off: its files are shorter than they were written");
+  if (has_revived_)
+    gaps.emplace_back("a lock was used again long after another had taken its place, and its past was lost");
   return gaps;
 }
 

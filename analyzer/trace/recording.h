@@ -7,6 +7,7 @@
 
 #include <chrono>
 
+#include "analyzer/trace/births.h"
 #include "analyzer/trace/folder.h"
 #include "analyzer/trace/translator.h"
 #include "analyzer/trace/turns.h"
@@ -20,6 +21,9 @@ class Recording : public Source {
   std::span<const Event> read() override;
   std::unique_ptr<Source> reread() override;
   const Catalog& catalog() const override { return translator_->catalog(); }
+  std::optional<ObjectSet> find_dead() override;
+  void forget(const ObjectSet& objects, size_t work) override;
+  void keep_recalled() override { translator_->keep_recalled(); }
   bool is_current(ThreadId thread) const override;
   std::vector<std::string> gaps() const override;
   double share_read() const override;
@@ -34,6 +38,9 @@ class Recording : public Source {
 
   // Remembers what was seen of a process, in the trace too if that is open for it.
   void set_sighting(ProcessId process, Sighting sighting);
+
+  // In a rolling trace, passes on to new processes the lanes of those that have ended and are read.
+  void recycle_lanes(const std::function<bool(ProcessId)>& has_ended);
 
  private:
   struct Remembered {
@@ -68,11 +75,15 @@ class Recording : public Source {
   Recording(std::shared_ptr<Folder> folder, std::shared_ptr<Translator> translator, bool is_first_pass);
 
   void run(LaneId lane);
+  bool yields_to_older_lane(LaneId lane);
   Obstacle read_long(Cursor& cursor);
   Obstacle obstacle_before(const format::Record& record, const Event& event) const;
+  bool revive(const format::Record& record, ObjectId object);
   void note_passing(const format::Record& record, const Event& event, Cursor& cursor);
   void park(LaneId lane, Obstacle obstacle);
   bool has_unread_lanes(pid_t pid, uint64_t last_process) const;
+  void note_reaped(pid_t pid, uint64_t last_process);
+  void spare_mentioned(std::span<const uint8_t> bytes, ObjectSet& dead);
   bool unblock();
   bool has_lost_events() const;
 
@@ -85,6 +96,10 @@ class Recording : public Source {
   std::vector<LaneId> reapers_;  // parked until a process's lanes are read
   IdVector<ThreadId, std::optional<LaneId>> lane_of_;
   Turns turns_;
+  Births births_;
+  IdSet<ProcessId> over_;  // ended, and read to the end
+  uint64_t latest_ = 0;    // all that has been read was written before this time
+  bool has_revived_ = false;
   std::vector<Event> batch_;
   size_t filled_ = 0;
   uint64_t bytes_read_ = 0;

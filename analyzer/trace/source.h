@@ -5,6 +5,7 @@
 #include <functional>
 #include <map>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <unordered_map>
@@ -60,6 +61,7 @@ struct Object {
   uint64_t address = 0;
   uint32_t count = 0;  // a semaphore's first value, a barrier's parties, a mutex's ceiling
   ObjectType type{};
+  bool is_recalled = false;  // it had been forgotten, so the first pass knows nothing under this id
   Traits traits{};
   SiteId site{};  // of its init call or first use
   ProcessId process{};
@@ -152,8 +154,16 @@ class Source {
   // The next events, valid until the next call. Empty when there are no more for now.
   virtual std::span<const Event> read() = 0;
 
-  // Another pass from the start, with the same ids.
+  // Another pass from the start, with the same ids. An object that was forgotten gets a new one.
   virtual std::unique_ptr<Source> reread() = 0;
+
+  // The objects that no event will mention again, once so many have come that it pays to look for them.
+  virtual std::optional<ObjectSet> find_dead() { return std::nullopt; }
+  // Lets other objects have the ids of some of those. `work` is how much else the caller went through for
+  // it, and puts the next time off.
+  virtual void forget(const ObjectSet& /*objects*/, size_t /*work*/) {}
+  // After a further pass whose model takes the first one's place: no object is `is_recalled` any more.
+  virtual void keep_recalled() {}
 
   virtual const Catalog& catalog() const = 0;
 

@@ -52,6 +52,8 @@ bool Translator::add_race(const format::Record& record, const Event& event, Proc
     for (size_t i = side.locks.size(); i-- != 0;) {
       if (side.locks[i] == format::ObjectId::none) continue;
       result.locks.push_back(object(side.locks[i]));
+      if (catalog_.objects[result.locks.back()].is_recalled)
+        catalog_.object_names[result.locks.back()] = "a lock that is gone";
       if ((side.shared_locks >> i & 1) != 0) result.read_locks.push_back(result.locks.back());
     }
     return result;
@@ -92,6 +94,7 @@ void Translator::declare(const format::Record& record, ObjectId object, SiteId s
   catalog_.objects[object] = {record.value,
                               static_cast<uint32_t>(record.extra),
                               static_cast<ObjectType>(record.kind & 0xf),
+                              catalog_.objects[object].is_recalled,
                               Traits::of(record.kind >> 4),
                               site,
                               process,
@@ -105,9 +108,8 @@ void Translator::declare(const format::Record& record, ObjectId object, SiteId s
 
 void Translator::name_place(Place place, std::string_view name) {
   if (!std::exchange(has_named_places_, true)) {
-    is_destroyed_.resize(catalog_.objects.size());
     for (const ObjectId id : catalog_.objects.ids()) {
-      if (!is_destroyed_[raw(id)])
+      if (!destroyed_.contains(id))
         occupants_[{catalog_.objects[id].process, catalog_.objects[id].address}] = id;
     }
   }
@@ -116,6 +118,21 @@ void Translator::name_place(Place place, std::string_view name) {
   if (const auto occupant = occupants_.find(place); occupant != occupants_.end()) {
     catalog_.object_names.try_emplace(occupant->second, name);
   }
+}
+
+void Translator::spare(ObjectSet& dead) const {
+  for (const Race& race : catalog_.races) {
+    for (const Race::Side* side : {&race.earlier, &race.later}) {
+      for (const ObjectId lock : side->locks) dead.erase(lock);
+    }
+  }
+}
+
+void Translator::forget(const ObjectSet& objects) {
+  objects_.forget(objects);
+  erase_keys(catalog_.object_names, objects);
+  std::erase_if(occupants_, [&](const auto& entry) { return objects.contains(entry.second); });
+  objects.for_each([this](ObjectId id) { destroyed_.erase(id); });
 }
 
 bool Translator::learn(const format::Record& record, const Event& event, ProcessId process) {
@@ -172,8 +189,7 @@ bool Translator::learn(const format::Record& record, const Event& event, Process
     case Op::patched: return add_patch(record);
     case Op::declare: declare(record, event.object, event.site, process); return true;
     case Op::destroy: {
-      is_destroyed_.resize(catalog_.objects.size());
-      is_destroyed_[raw(event.object)] = true;
+      destroyed_.insert(event.object);
       const Place place{process, catalog_.objects[event.object].address};
       occupants_.erase(place);
       if (!record.flags.has(Flag::requested)) place_names_.erase(place);

@@ -1,7 +1,7 @@
 // Turns a trace's ids into dense ones, and its definitions into the catalog.
 #pragma once
 
-#include "analyzer/trace/source.h"
+#include "analyzer/trace/object_ids.h"
 
 namespace unknot::trace {
 
@@ -11,13 +11,20 @@ class Translator {
 
   const Catalog& catalog() const { return catalog_; }
 
-  ObjectId object(format::ObjectId id) { return objects_.find(raw(id), catalog_.objects); }
+  ObjectId object(format::ObjectId id) { return objects_.find(id); }
   SiteId site(format::SiteId id) { return sites_.find(raw(id), catalog_.sites); }
   ThreadId thread(uint32_t id);
   ProcessId process(const format::Lane& lane);
 
-  // Returns false if the record is malformed. For the first pass only.
+  // Returns false if the record is malformed. For the first pass, and for objects that are recalled.
   bool learn(const format::Record& record, const Event& event, ProcessId process);
+
+  // Takes out of `dead` the objects that the catalog refers to.
+  void spare(ObjectSet& dead) const;
+  void forget(const ObjectSet& objects);
+  void keep_recalled() {
+    for (const ObjectId id : catalog_.objects.ids()) catalog_.objects[id].is_recalled = false;
+  }
 
   void set_sighting(ProcessId process, Sighting sighting) { catalog_.processes[process].sighting = sighting; }
 
@@ -54,7 +61,7 @@ class Translator {
   void name_place(Place place, std::string_view name);
 
   Catalog catalog_;
-  IdMap<ObjectId> objects_;
+  ObjectIds objects_{catalog_.objects};
   IdMap<SiteId> sites_;
   IdMap<ThreadId> threads_;
   IdMap<ProcessId> processes_;
@@ -63,7 +70,7 @@ class Translator {
   // from the first such call on.
   std::map<Place, std::string> place_names_;
   std::map<Place, ObjectId> occupants_;
-  std::vector<bool> is_destroyed_;
+  ObjectSet destroyed_;
   bool has_named_places_ = false;
 };
 

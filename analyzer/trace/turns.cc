@@ -43,6 +43,11 @@ void Turns::destroy(ObjectId object) {
   wake(turn);
 }
 
+void Turns::forget(const ObjectSet& objects) {
+  objects.for_each([this](ObjectId id) { turns_[id] = {}; });
+  erase_keys(barrier_bases_, objects);
+}
+
 bool Turns::has_passed(Milestone milestone) const { return passed_.contains(milestone.key()); }
 
 void Turns::pass(Milestone milestone) {

@@ -35,12 +35,14 @@ class Turns {
   bool has_visits(ObjectId object, uint32_t count) const {
     return turns_[object].is_declared && static_cast<int16_t>(turns_[object].visits - count) >= 0;
   }
+  bool is_declared(ObjectId object) const { return turns_[object].is_declared; }
   bool is_destroyed(ObjectId object) const { return turns_[object].is_destroyed; }
   uint32_t first_number(ObjectId barrier) const;
 
   void declare(ObjectId object, uint32_t order, uint16_t visits, bool is_barrier);
   void visit(ObjectId object);
   void destroy(ObjectId object);
+  void forget(const ObjectSet& objects);
   void take(ObjectId object, uint32_t order) {
     Turn& turn = turns_[object];
     if (is_reached(turn.next, order)) turn.next = order + 1;

@@ -43,6 +43,7 @@ enum class Loss : uint32_t {
   handler_overflow = 8,
   ids_exhausted = 16,
   races_unchecked = 32,  // events are whole, but some threads were not checked for races
+  reader_stopped = 64,   // a rolling trace was full, and nobody read it
 };
 
 // How the launcher saw the run end.
@@ -78,6 +79,19 @@ struct Question {
   Place data;
 };
 
+// The top of a stack of lanes. Each has the next one's number in place of its pid.
+struct alignas(8) SpareLanes {
+  uint32_t first = 0;    // an index plus one
+  uint32_t changes = 0;  // so that a lane which has gone and come back does not pass for no change
+};
+
+// In a rolling trace each lane has a ring of chunks, and overwrites those that the launcher has read.
+struct Rolling {
+  std::atomic<uint64_t> clock;  // gives the chunks their places, which are then only names; 0 in other traces
+  std::atomic<SpareLanes> spare_lanes;  // of processes that have ended
+  std::atomic<uint64_t> reader_progress;
+};
+
 // The start of the lanes file. Every traced process maps it.
 struct Header {
   std::array<char, 8> signature = magic;
@@ -103,8 +117,9 @@ struct Header {
   std::array<char, 1024> launched_program{};
   std::atomic<uint64_t> ended_at = 0;  // by the launcher's clock
   Question question{};
+  Rolling rolling{};
 };
-static_assert(sizeof(Header) == 3952);
+static_assert(sizeof(Header) == 3976);
 
 constexpr size_t block_size = 32768;
 constexpr size_t payload_size = block_size - 32;
@@ -125,11 +140,17 @@ struct Lane {
   std::atomic<uint64_t> first_chunk;
   std::atomic<ProcessId> process;
   std::atomic<uint32_t> pid;
-  std::atomic<uint32_t> overflowed;  // nonzero once an event had to be dropped
+  std::atomic<uint16_t> overflowed;   // nonzero once an event had to be dropped
+  std::atomic<uint16_t> chunks_read;  // in a rolling trace; wraps round
   std::atomic<Sighting> sighting;
   std::array<uint8_t, payload_size> payload;
 };
 static_assert(sizeof(Lane) == block_size);
+
+constexpr size_t ring_chunks = 8;
+constexpr uint64_t place_in_ring(uint64_t first_chunk, uint64_t chunk) {
+  return first_chunk + chunk % ring_chunks * block_size;
+}
 
 // In the chunks file, before the payload of a lane that filled up.
 struct ChunkHeader {

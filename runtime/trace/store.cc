@@ -8,6 +8,7 @@
 
 #include <cerrno>
 #include <cstring>
+#include <utility>
 
 #include "runtime/support/environment.h"
 #include "runtime/support/system.h"
@@ -172,15 +173,81 @@ bool succeeded(long error) {
   return error == 0;
 }
 
-// Returns the place, or zero when the trace may not grow. After one loss it does not grow again.
-uint64_t reserve(std::atomic<uint64_t>& reserved, size_t size) {
+// After one of these losses the trace takes no more.
+bool has_stopped() {
   constexpr uint32_t final_losses =
-      raw(Loss::size_limit) | raw(Loss::write_failed) | raw(Loss::ids_exhausted);
-  if ((header->losses & final_losses) != 0) return 0;
+      raw(Loss::size_limit) | raw(Loss::write_failed) | raw(Loss::ids_exhausted) | raw(Loss::reader_stopped);
+  return (header->losses & final_losses) != 0;
+}
+
+bool is_rolling() { return header->rolling.clock.load(std::memory_order_relaxed) != 0; }
+
+// Returns the place, or zero when the trace may not grow.
+uint64_t reserve(std::atomic<uint64_t>& reserved, size_t size) {
+  if (has_stopped()) return 0;
   const uint64_t place = reserved.fetch_add(size);
   if (header->lanes_reserved + header->chunks_reserved <= header->size_limit) return place;
   note_loss(Loss::size_limit);
   return 0;
+}
+
+// Its place, or zero if there is none.
+uint64_t take_spare_lane() {
+  std::atomic<format::SpareLanes>& spare = header->rolling.spare_lanes;
+  for (format::SpareLanes top = spare; top.first != 0;) {
+    const uint64_t place = format::page_size + uint64_t{top.first - 1} * sizeof(format::Lane);
+    uint32_t next = 0;
+    if (system_call(SYS_pread64, lanes.descriptor(), &next, sizeof next,
+                    place + offsetof(format::Lane, pid)) != sizeof next)
+      return 0;
+    if (spare.compare_exchange_strong(top, {next, top.changes + 1})) return place;
+  }
+  return 0;
+}
+
+uint64_t make_lanes(size_t size) {
+  const uint64_t place = reserve(header->lanes_reserved, size);
+  if (place == 0 || !succeeded(lanes.fill_with_zeros(place, size))) return 0;
+  uint64_t written = header->lanes_written;
+  while (written < place + size && !header->lanes_written.compare_exchange_weak(written, place + size)) {
+  }
+  return place;
+}
+
+// All that the lane's unread chunks depend on was written before them, so the reader can always get there.
+// Should it stop altogether, the program matters more than the trace. Naps are counted, and not time, since
+// a shell may have suspended us both.
+bool await_room_in_ring(const format::Lane& lane, uint16_t earlier) {
+  constexpr timespec nap{0, 1'000'000};
+  constexpr int most_naps = 5000;
+  uint64_t progress = 0;
+  for (int naps = 0; static_cast<uint16_t>(earlier - lane.chunks_read) >= format::ring_chunks; ++naps) {
+    if (const uint64_t now = header->rolling.reader_progress; std::exchange(progress, now) != now) naps = 0;
+    if (naps == most_naps || header->ending != format::Ending::unknown) note_loss(Loss::reader_stopped);
+    if (header->losses != 0 && header->losses != raw(Loss::races_unchecked)) return false;
+    system_call(SYS_nanosleep, &nap, 0);
+  }
+  return true;
+}
+
+// Where a lane's payload goes, and what the one after it is called. Zero if there is no room.
+struct Destination {
+  uint64_t place = 0;
+  uint64_t next = 0;
+};
+
+Destination destination_in_ring(format::Lane& lane, uint16_t earlier) {
+  if (lane.first_chunk == 0)
+    lane.first_chunk = reserve(header->chunks_reserved, format::ring_chunks * format::block_size);
+  if (has_stopped() || !await_room_in_ring(lane, earlier)) return {};
+  return {format::place_in_ring(lane.first_chunk, earlier),
+          header->rolling.clock.fetch_add(format::page_size)};
+}
+
+Destination destination_at_end(format::Lane& lane, format::Commit commit) {
+  if (commit.place() == 0) lane.first_chunk = reserve(header->chunks_reserved, format::block_size);
+  return {commit.place() != 0 ? commit.place() : lane.first_chunk.load(),
+          reserve(header->chunks_reserved, format::block_size)};
 }
 
 }  // namespace
@@ -214,27 +281,24 @@ format::BirthId birth() { return inherited_birth; }
 void note_loss(Loss loss) { header->losses |= raw(loss); }
 
 std::span<format::Lane> add_lanes(size_t count) {
+  // The reader can give back only the lanes that have been used.
+  if (is_rolling()) count = 1;
   const size_t size = count * sizeof(format::Lane);
-  const uint64_t place = reserve(header->lanes_reserved, size);
-  if (place == 0 || !succeeded(lanes.fill_with_zeros(place, size))) return {};
-  uint64_t written = header->lanes_written;
-  while (written < place + size && !header->lanes_written.compare_exchange_weak(written, place + size)) {
-  }
+  uint64_t place = take_spare_lane();
+  if (place == 0 && (place = make_lanes(size)) == 0) return {};
   auto* added = static_cast<format::Lane*>(lanes.map(place, size));
   if (added == nullptr) note_loss(Loss::no_memory);
   return {added, added != nullptr ? count : 0};
 }
 
-bool drain(format::Lane& lane) {
+bool drain(format::Lane& lane, uint16_t earlier) {
   const format::Commit commit{lane.commit.load(std::memory_order_relaxed)};
-  const uint64_t place =
-      commit.place() != 0 ? commit.place() : reserve(header->chunks_reserved, format::block_size);
-  const uint64_t next = reserve(header->chunks_reserved, format::block_size);
+  const auto [place, next] =
+      is_rolling() ? destination_in_ring(lane, earlier) : destination_at_end(lane, commit);
   if (place == 0 || next == 0) return false;
   format::ChunkHeader chunk{next, format::checksum(lane.payload, next, commit.used()), commit.used(), 0};
   const std::array<iovec, 2> parts{{{&chunk, sizeof chunk}, {lane.payload.data(), lane.payload.size()}}};
   if (!succeeded(chunks.write(place, parts))) return false;
-  if (commit.place() == 0) lane.first_chunk = place;
   // Sequentially consistent, so that a live reader sees it before any byte of the payload changes.
   lane.commit = format::Commit::at(next, 0).word;
   return true;

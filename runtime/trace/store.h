@@ -34,11 +34,12 @@ Id take_ids(std::atomic<uint32_t>& last, uint32_t count = 1) {
   return static_cast<Id>(before + 1);
 }
 
-// Empty on failure.
+// At most `count`, and none on failure.
 std::span<format::Lane> add_lanes(size_t count);
 
-// Moves the lane's payload to the chunks file and leaves the lane empty.
-bool drain(format::Lane& lane);
+// Moves the lane's payload to the chunks file, after the `earlier` ones, and leaves the lane empty. In a
+// rolling trace this may wait for the reader.
+bool drain(format::Lane& lane, uint16_t earlier);
 
 // The pages of the table of process-shared objects: the same in every process.
 struct SharedPages {

@@ -60,14 +60,13 @@ struct Pool {
   Thread* make() {
     if (spare_lanes.empty()) {
       const size_t count = std::clamp<size_t>(made / 4, 1, 64);
-      spare_threads = static_cast<Thread*>(support::map_pages(count * sizeof(Thread)));
+      spare_lanes = store::add_lanes(count);
+      if (spare_lanes.empty()) return nullptr;
+      spare_threads = static_cast<Thread*>(support::map_pages(spare_lanes.size() * sizeof(Thread)));
       if (spare_threads == nullptr) {
         store::note_loss(Loss::no_memory);
-        return nullptr;
-      }
-      spare_lanes = store::add_lanes(count);
-      if (spare_lanes.empty()) {
-        support::unmap_pages(spare_threads, count * sizeof(Thread));
+        support::unmap_pages(spare_lanes.data(), spare_lanes.size_bytes());
+        spare_lanes = {};
         return nullptr;
       }
     }

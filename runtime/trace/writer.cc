@@ -11,6 +11,7 @@ void Writer::attach(Lane& lane, bool in_file) {
   commit_ = {};
   room_ = payload_size;
   in_file_ = in_file;
+  drained_ = 0;
 }
 
 inline void Writer::append(const Record& record) {
@@ -48,7 +49,7 @@ void Writer::advance(size_t size) {
 
 bool Writer::make_room() {
   if (lane_->overflowed.load(std::memory_order_relaxed) != 0) return false;
-  if (in_file_ && store::drain(*lane_)) {
+  if (in_file_ && store::drain(*lane_, drained_++)) {
     commit_.word = lane_->commit.load(std::memory_order_relaxed);
     room_ = payload_size;
     return true;

@@ -81,6 +81,7 @@ class Writer {
   format::Commit commit_;  // a copy, which the program cannot scribble on
   size_t room_;            // zero for good once a record has been dropped
   bool in_file_;
+  uint16_t drained_;  // wraps round
   std::array<Remembered, format::remembered_locks> remembered_;
 };
 

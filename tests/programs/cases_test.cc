@@ -183,6 +183,11 @@ const bool are_enlisted = [] {
       }
     }
   }
+  // And so must a trace that is read only once.
+  for (const char* file : {"lock_order.c", "processes.c"}) {
+    for (const Case& one : cases_in(source_folder / "tests/programs/cases" / file))
+      enlist(one, one.source.stem(), "O2", {"--rolling"}, "_rolling");
+  }
   for (const Path& source : sources_in("samples")) enlist(sample(source), "samples", "O0");
   return true;
 }();
