@@ -48,4 +48,5 @@ set(CPACK_PACKAGE_DESCRIPTION "Preloads onto a dynamically linked program and na
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "libunwind8, libzydis4.0")  # loaded with dlopen, so not found by themselves
+string(APPEND CPACK_DEBIAN_PACKAGE_DEPENDS ", bubblewrap")
 include(CPack)

@@ -5,11 +5,13 @@ find_package(nlohmann_json REQUIRED)
 find_package(CLI11 REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(libdw REQUIRED IMPORTED_TARGET libdw libelf)
+pkg_check_modules(grading REQUIRED IMPORTED_TARGET libarchive tomlplusplus yaml-0.1 libpcre2-8 nettle)
 
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/cli/main.cc)
 add_library(unknot_analyzer STATIC ${sources})
 target_link_libraries(unknot_analyzer PUBLIC fmt::fmt PkgConfig::libdw PRIVATE Boost::headers nlohmann_json::nlohmann_json)
+target_link_libraries(unknot_analyzer PRIVATE PkgConfig::grading)
 target_precompile_headers(unknot_analyzer PRIVATE <algorithm> <chrono> <deque> <filesystem> <functional> <map> <set>
                           <unordered_set> <variant> <fmt/format.h>)
 
@@ -22,5 +24,8 @@ target_compile_definitions(unknot PRIVATE UNKNOT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(unknot PRIVATE unknot_analyzer CLI11::CLI11)
 set_target_properties(unknot PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_dependencies(unknot unknot_preload)
+
+# `unknot grade` offers its headers to students' builds, and finds them beside itself when it is not installed.
+file(CREATE_LINK ${PROJECT_SOURCE_DIR}/runtime/sync/include ${PROJECT_BINARY_DIR}/include SYMBOLIC)
 
 install(TARGETS unknot)

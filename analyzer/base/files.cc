@@ -77,11 +77,21 @@ void check_writable(const Path& path) {
 void write_file(const Path& path, std::string_view content) {
   const Descriptor file(open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666));
   if (!file) fail_to_write(path);
+  write_all(file, content, path);
+}
+
+void write_all(const Descriptor& file, std::string_view content, const Path& name) {
   while (!content.empty()) {
     const ssize_t written = write(file.get(), content.data(), content.size());
-    if (written < 0) fail_to_write(path);
+    if (written < 0) fail_to_write(name);
     content.remove_prefix(written);
   }
+}
+
+void replace_file(const Path& path, std::string_view content) {
+  const Path draft = path.native() + ".new";
+  write_file(draft, content);
+  if (rename(draft.c_str(), path.c_str()) != 0) fail_to_write(path);
 }
 
 TemporaryFolder::TemporaryFolder() : TemporaryFolder(usual_parent()) {}

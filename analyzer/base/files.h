@@ -45,6 +45,10 @@ void check_writable(const Path& path);
 
 // Throws on failure.
 void write_file(const Path& path, std::string_view content);
+void write_all(const Descriptor& file, std::string_view content, const Path& name);
+
+// Leaves either the old file or the whole new one, whenever the process is killed. Throws on failure.
+void replace_file(const Path& path, std::string_view content);
 
 // A folder that only its owner can enter, removed with all that it holds.
 class TemporaryFolder {

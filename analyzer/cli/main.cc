@@ -1,7 +1,9 @@
 // The command line.
 #include <CLI/CLI.hpp>
 
+#include "analyzer/cli/grade_options.h"
 #include "analyzer/cli/reporter.h"
+#include "analyzer/grade/sandbox/warden.h"
 #include "analyzer/launch/program.h"
 
 namespace unknot::cli {
@@ -114,6 +116,8 @@ int dispatch(std::vector<std::string> words) {
   CLI::App* dumping = app.add_subcommand("dump", "Print a trace's events, one a line");
   for (CLI::App* command : {analyzing, dumping})
     command->add_option("TRACE", trace, "A trace's folder, or a RAPID file")->required()->type_name("");
+  GradeOptions grade_options;
+  const CLI::App* grading = add_grade_command(app, grade_options);
   app.require_subcommand(1);
 
   if (words.empty()) {
@@ -134,6 +138,7 @@ int dispatch(std::vector<std::string> words) {
     throw Error("{} (see 'unknot {}--help')", error.what(), words[0].starts_with('-') ? "" : words[0] + " ");
   }
   if (analyzing->parsed()) return analyze(trace, report_options);
+  if (grading->parsed()) return grade(grade_options);
   if (dumping->parsed()) return dump(trace);
   if (run_options.command.empty()) throw Error("name the program to run, as in: unknot run ./a.out");
   if (recording->parsed() && run_options.trace.empty()) throw Error("the trace's folder needs a name");
@@ -147,6 +152,7 @@ int dispatch(std::vector<std::string> words) {
 int main(int argc, char** argv) {
   using namespace unknot;
   try {
+    if (argc == 2 && argv[1] == std::string_view(grade::warden_command)) return grade::serve_as_warden();
     return cli::dispatch({argv + 1, argv + argc});
   } catch (const launch::CannotRun& error) {
     cli::say(error.what());

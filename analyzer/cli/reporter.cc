@@ -12,17 +12,17 @@ namespace {
 
 using namespace std::chrono_literals;
 
-bool is_terminal(std::FILE* stream) {
-  const char* kind = std::getenv("TERM");
-  return isatty(fileno(stream)) != 0 && (kind == nullptr || std::string_view(kind) != "dumb");
-}
-
 bool wants_colour(std::FILE* stream) {
   const char* refusal = std::getenv("NO_COLOR");
   return is_terminal(stream) && (refusal == nullptr || *refusal == '\0');
 }
 
 }  // namespace
+
+bool is_terminal(std::FILE* stream) {
+  const char* kind = std::getenv("TERM");
+  return isatty(fileno(stream)) != 0 && (kind == nullptr || std::string_view(kind) != "dumb");
+}
 
 void say(std::string_view text) { std::fputs(fmt::format("unknot: {}\n", printable(text)).c_str(), stderr); }
 

@@ -6,6 +6,9 @@
 
 namespace unknot::cli {
 
+// One that can redraw a line.
+bool is_terminal(std::FILE* stream);
+
 // One line on standard error.
 void say(std::string_view text);
 

@@ -19,18 +19,6 @@ std::string before_existing(const std::string& value, const char* variable) {
   return existing != nullptr && *existing != '\0' ? value + ":" + existing : value;
 }
 
-Path on_path(const std::string& program) {
-  const char* folders = std::getenv("PATH");
-  for (std::string_view rest = folders != nullptr && program.find('/') == std::string::npos ? folders : "";
-       !rest.empty();) {
-    const size_t length = std::min(rest.find(':'), rest.size());
-    if (Path candidate = Path(rest.substr(0, length)) / program; access(candidate.c_str(), X_OK) == 0)
-      return candidate;
-    rest.remove_prefix(std::min(length + 1, rest.size()));
-  }
-  return program;
-}
-
 bool has_interpreter(const Descriptor& file, const Elf64_Ehdr& header) {
   for (size_t i = 0; i < header.e_phnum; ++i) {
     Elf64_Phdr segment{};
@@ -42,6 +30,18 @@ bool has_interpreter(const Descriptor& file, const Elf64_Ehdr& header) {
 }
 
 }  // namespace
+
+Path on_path(const std::string& program) {
+  const char* folders = std::getenv("PATH");
+  for (std::string_view rest = folders != nullptr && program.find('/') == std::string::npos ? folders : "";
+       !rest.empty();) {
+    const size_t length = std::min(rest.find(':'), rest.size());
+    if (Path candidate = Path(rest.substr(0, length)) / program; access(candidate.c_str(), X_OK) == 0)
+      return candidate;
+    rest.remove_prefix(std::min(length + 1, rest.size()));
+  }
+  return program;
+}
 
 Preload::Preload() {
   const Path own_folder = std::filesystem::canonical("/proc/self/exe").parent_path();
