@@ -15,12 +15,15 @@ target_link_libraries(unknot_analyzer PRIVATE PkgConfig::grading)
 target_precompile_headers(unknot_analyzer PRIVATE <algorithm> <chrono> <deque> <filesystem> <functional> <map> <set>
                           <unordered_set> <variant> <fmt/format.h>)
 
+include(report/page/embed.cmake)
+unknot_embed_page(unknot_analyzer)
+
 # Relative, so that an installed tree can be moved.
 file(RELATIVE_PATH preload_from_bin ${CMAKE_INSTALL_FULL_BINDIR} ${CMAKE_INSTALL_FULL_LIBDIR}/unknot)
 target_compile_definitions(unknot_analyzer PRIVATE UNKNOT_PRELOAD_FROM_BIN="${preload_from_bin}")
+target_compile_definitions(unknot_analyzer PUBLIC UNKNOT_VERSION="${PROJECT_VERSION}")
 
 add_executable(unknot cli/main.cc)
-target_compile_definitions(unknot PRIVATE UNKNOT_VERSION="${PROJECT_VERSION}")
 target_link_libraries(unknot PRIVATE unknot_analyzer CLI11::CLI11)
 set_target_properties(unknot PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_dependencies(unknot unknot_preload)

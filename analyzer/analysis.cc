@@ -7,6 +7,7 @@
 #include "analyzer/launch/preload.h"
 #include "analyzer/symbols/coverage.h"
 #include "analyzer/symbols/naming.h"
+#include "analyzer/timeline/draw.h"
 
 namespace unknot {
 namespace {
@@ -63,6 +64,8 @@ report::Report conclude(trace::Source& source, const Model& model, Circumstances
   if (options.wants_contention) report.contention = symbols::name_contention(model, names);
   if (options.wants_graph) report.graph = symbols::name_graph(model, report.findings, names);
   report.remarks.assign(names.remarks().begin(), names.remarks().end());
+  timeline::draw(report, options.drawings, source, model, names, options.progress);
+  if (catalog.processes.size() > 1) report.program = printable(catalog.processes[ProcessId{1}].program);
 
   std::set<pid_t> pids;
   for (const ProcessId id : catalog.processes.ids()) pids.insert(catalog.processes[id].pid);

@@ -3,6 +3,7 @@
 
 #include "analyzer/model/rolling_requests.h"
 #include "analyzer/report/suppressions.h"
+#include "analyzer/timeline/wishes.h"
 #include "analyzer/trace/recording.h"
 
 namespace unknot {
@@ -13,6 +14,7 @@ struct AnalysisOptions {
   bool wants_contention = false;
   bool wants_graph = false;
   model::RollingRequests* rolling = nullptr;  // for a trace that cannot be read again
+  timeline::Wishes drawings;
   trace::Progress progress = [](auto&&...) {};
 };
 

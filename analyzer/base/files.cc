@@ -8,6 +8,7 @@
 #include <cstring>
 
 #include "analyzer/base/error.h"
+#include "analyzer/base/text.h"
 
 namespace unknot {
 namespace {
@@ -61,6 +62,18 @@ std::optional<std::string> read_file(const Path& path, size_t limit) {
   }
   errno = EFBIG;
   return std::nullopt;
+}
+
+std::string read_text_file(const Path& path, std::string_view what, size_t limit) {
+  std::optional<std::string> content = read_file(path, limit);
+  if (!content && errno == EFBIG)
+    throw Error("{} is larger than the {} MiB that a {} may be", path.string(), limit >> 20, what);
+  if (!content) throw Error("cannot read the {} {}: {}", what, path.string(), std::strerror(errno));
+  try {
+    return decode_text(std::move(*content));
+  } catch (const Error& error) {
+    throw Error("{}: {}", path.string(), error.what());
+  }
 }
 
 void check_writable(const Path& path) {

@@ -40,6 +40,9 @@ uint64_t size_of(const Descriptor& file);
 // Nothing if the file cannot be read (see errno), or has more than `limit` bytes (EFBIG).
 std::optional<std::string> read_file(const Path& path, size_t limit = size_t{64} << 20);
 
+// The file through decode_text(). Throws if that fails, calling it a `what`, such as "baseline".
+std::string read_text_file(const Path& path, std::string_view what, size_t limit);
+
 // Throws if `path` could not be written. Changes nothing.
 void check_writable(const Path& path);
 

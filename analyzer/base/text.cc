@@ -84,6 +84,13 @@ std::string decode_text(std::string bytes) {
   return bytes;
 }
 
+std::string clipped(std::string_view text, size_t most) {
+  if (text.size() <= most) return std::string(text);
+  size_t length = most - 3;
+  while (length != 0 && (text[length] & 0xc0) == 0x80) --length;
+  return std::string(text.substr(0, length)) + "...";
+}
+
 std::string_view trimmed(std::string_view text) {
   for (size_t before = 0; before != text.size();) {
     before = text.size();

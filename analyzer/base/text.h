@@ -22,6 +22,9 @@ std::string decode_text(std::string bytes);
 template <typename Use>
 void for_each_line(std::string_view text, Use use);
 
+// At most `most` bytes of UTF-8, ending in "..." if there were more.
+std::string clipped(std::string_view text, size_t most);
+
 std::string_view trimmed(std::string_view text);
 std::string lowercase(std::string_view text);
 

@@ -17,7 +17,10 @@ constexpr int failed = 125;
 struct ReportOptions {
   std::array<std::string, report::file_formats.size()> files;  // empty where not wanted
   std::vector<std::string> suppressions;
+  std::vector<std::string> baselines;
   std::vector<std::string> debug_folders;
+  bool prints_suppressions = false;
+  bool has_pictures = false;  // the JSON report
   bool stats = false;
 };
 

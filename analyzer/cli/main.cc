@@ -35,6 +35,14 @@ void add_report_options(CLI::App& command, ReportOptions& options) {
   add_repeatable("--suppressions", options.suppressions,
                  "Leave out findings that match; ThreadSanitizer's syntax")
       ->type_name("FILE");
+  add_repeatable("--baseline", options.baselines, "Leave out the findings of this earlier JSON report")
+      ->type_name("FILE");
+  command.add_flag("--print-suppressions", options.prints_suppressions,
+                   "Also print the line that suppresses each finding");
+  command
+      .add_flag("--pictures", options.has_pictures,
+                "Put the lock graph and the timeline into the JSON report")
+      ->needs("--json");
   add_repeatable("--debug-dir", options.debug_folders, "Also look here for debug files, by build id")
       ->type_name("FOLDER");
   command.add_flag("--stats", options.stats, "List the most contended locks");

@@ -1,21 +1,12 @@
 // The report for programs. Keys may be added; none is ever renamed or removed.
-#include <nlohmann/json.hpp>
-
 #include "analyzer/report/formats.h"
+#include "analyzer/report/json_tree.h"
+#include "analyzer/report/suppressions.h"
 
 namespace unknot::report {
 namespace {
 
-using Json = nlohmann::ordered_json;
-
 constexpr int schema = 1;
-
-template <typename Item, typename Convert>
-Json list_of(const std::vector<Item>& items, Convert convert) {
-  Json list = Json::array();
-  for (const Item& item : items) list.push_back(convert(item));
-  return list;
-}
 
 Json or_null(const std::string& text) { return text.empty() ? Json() : Json(text); }
 
@@ -26,7 +17,8 @@ Json json_of(const Stack& stack) {
                 {"line", frame.line != 0 ? Json(frame.line) : Json()},
                 {"module", or_null(frame.module)},
                 {"offset", frame.offset},
-                {"library", frame.is_library}};
+                {"library", frame.is_library},
+                {"source", or_null(frame.source)}};
   });
 }
 
@@ -79,23 +71,30 @@ Json json_of(const Exploration& explored) {
 }
 
 Json json_of(const Finding& finding) {
-  Json result{{"kind", finding.rule->kind()},
-              {"rule", finding.rule->id},
-              {"severity", name_of(finding.severity)},
-              {"evidence", name_of(finding.evidence)},
-              {"fingerprint", finding.fingerprint},
-              {"message", finding.message},
-              {"hint", finding.rule->hint},
-              {"objects", list_of(finding.objects,
-                                  [](const Object& object) {
-                                    return Json{{"name", object.name}, {"type", object.type}};
-                                  })},
-              {"steps", list_of(finding.steps, [](const Step& step) {
-                 return Json{{"thread", step.thread},
-                             {"text", step.text},
-                             {"bystander", step.is_bystander},
-                             {"stack", json_of(step.stack)}};
-               })}};
+  Json result{
+      {"kind", finding.rule->kind()},
+      {"rule", finding.rule->id},
+      {"severity", name_of(finding.severity)},
+      {"evidence", name_of(finding.evidence)},
+      {"fingerprint", finding.fingerprint},
+      {"message", finding.message},
+      {"hint", finding.rule->hint},
+      {"objects",
+       list_of(
+           finding.objects,
+           [](const Object& object) {
+             return Json{{"name", object.name}, {"type", object.type}, {"origin", or_null(object.origin)}};
+           })},
+      {"steps", list_of(finding.steps, [](const Step& step) {
+         return Json{{"thread", step.thread},
+                     {"text", step.text},
+                     {"bystander", step.is_bystander},
+                     {"stack", json_of(step.stack)}};
+       })}};
+  result["threads"] = list_of(finding.threads, [](const ThreadOrigin& origin) {
+    return Json{{"thread", origin.thread}, {"origin", origin.text}};
+  });
+  result["suppression"] = suppression_for(finding);
   for (const detect::Detail& detail : finding.details) {
     std::visit([&](const auto& value) { result[std::string(detail.key)] = value; }, detail.value);
   }
@@ -107,10 +106,21 @@ Json json_of(const Finding& finding) {
 
 }  // namespace
 
-std::string to_json(const Report& report) {
+Json json_of(const std::vector<Contention>& table) {
+  return list_of(table, [](const Contention& row) {
+    return Json{{"lock", row.lock},
+                {"waits", row.count},
+                {"total_wait_ns", row.total},
+                {"longest_wait_ns", row.longest},
+                {"stack", json_of(row.stack)}};
+  });
+}
+
+Json json_of(const Report& report) {
   Json result{
       {"schema", schema},
       {"verdict", name_of(report.verdict())},
+      {"program", or_null(report.program)},
       {"checked", report.checked},
       {"gaps", report.gaps},
       {"remarks", report.remarks},
@@ -119,13 +129,13 @@ std::string to_json(const Report& report) {
       {"findings", list_of(report.findings, [](const Finding& finding) { return json_of(finding); })}};
   if (report.explored) result["explored"] = json_of(*report.explored);
   if (report.story) result["story"] = json_of(*report.story);
-  if (report.contention) {
-    result["contention"] = list_of(*report.contention, [](const Contention& row) {
-      return Json{{"lock", row.lock},
-                  {"waits", row.count},
-                  {"total_wait_ns", row.total},
-                  {"longest_wait_ns", row.longest},
-                  {"stack", json_of(row.stack)}};
+  if (report.contention) result["contention"] = json_of(*report.contention);
+  if (!report.known.empty()) {
+    result["known"] = list_of(report.known, [](const KnownFinding& known) {
+      return Json{{"rule", known.rule->id},
+                  {"severity", name_of(known.severity)},
+                  {"fingerprint", known.fingerprint},
+                  {"message", known.message}};
     });
   }
   if (const std::optional<Coverage>& coverage = report.coverage) {
@@ -139,7 +149,13 @@ std::string to_json(const Report& report) {
                          {"skipped", list_of(coverage->skipped, json_of_skipped)},
                          {"more_skipped", coverage->unnamed_skipped}};
   }
-  return result.dump(2, ' ', false, Json::error_handler_t::replace) + '\n';
+  return result;
 }
+
+std::string text_of(const Json& json, int indent) {
+  return json.dump(indent, ' ', false, Json::error_handler_t::replace) + '\n';
+}
+
+std::string to_json(const Report& report) { return text_of(json_of(report)); }
 
 }  // namespace unknot::report

@@ -1,6 +1,7 @@
 // A report with everything named, as the formats get it. Every string in it is printable().
 #pragma once
 
+#include <memory>
 #include <optional>
 
 #include "analyzer/detect/finding.h"
@@ -9,6 +10,9 @@ namespace unknot::report {
 
 using detect::Evidence;
 using detect::Severity;
+
+struct Pictures;
+struct Timeline;
 
 struct Frame {
   std::string function{};  // each is empty or zero where unknown
@@ -39,12 +43,15 @@ struct Step {
   std::string text;
   Stack stack;
   bool is_bystander = false;
+  ThreadId thread_id{};  // these find the step in the trace
+  SiteId site{};
 };
 
 struct Object {
   std::string name;
   std::string_view type;
   std::string origin{};  // in words, for an object that has no name of its own
+  ObjectId id{};
 };
 
 struct ThreadOrigin {
@@ -93,6 +100,16 @@ struct Finding {
   std::string schedule{};  // the file that replays it
   std::string command{};   // for a shell: replays it, or confirms a prediction
   std::optional<Story> story{};
+  std::string twin_fingerprint{};  // of a deadlock had it only been predicted, and the other way round
+  std::shared_ptr<const Pictures> pictures{};  // of the trace that it was found in
+};
+
+// A finding that was left out because the baseline has it.
+struct KnownFinding {
+  detect::RuleId rule;
+  Severity severity;
+  std::string fingerprint;
+  std::string message;
 };
 
 struct Contention {
@@ -164,13 +181,17 @@ struct Report {
   std::vector<std::string_view> checked;
   std::vector<std::string> gaps;
   std::vector<std::string> remarks;  // about the run, or the naming; they do not change the verdict
-  size_t suppressed = 0;
+  size_t suppressed = 0;             // with the known ones
+  std::vector<KnownFinding> known;
+  std::string program;  // the first, if the trace says
   size_t processes = 0;
   size_t threads = 0;
   uint64_t events = 0;
   std::optional<std::vector<Contention>> contention;
   std::optional<Coverage> coverage;  // if races were looked for
   Graph graph;
+  std::shared_ptr<const Pictures> pictures;
+  std::shared_ptr<const Timeline> long_timeline;  // with far more room than that of the pictures
   std::optional<Exploration> explored;
   std::optional<Story> story;  // of a replay that has no error to tell it with
 

@@ -1,7 +1,6 @@
 #include "analyzer/report/suppressions.h"
 
 #include <algorithm>
-#include <cstring>
 
 #include "analyzer/base/error.h"
 #include "analyzer/base/text.h"
@@ -55,16 +54,7 @@ bool matches_pattern(std::string_view pattern, std::string_view text) {
 }
 
 void Suppressions::load(const Path& file) {
-  std::optional<std::string> content = read_file(file, largest_file);
-  if (!content && errno == EFBIG)
-    throw Error("{} is larger than the 4 MiB that a suppression file may be", file.string());
-  if (!content) throw Error("cannot read the suppressions in {}: {}", file.string(), std::strerror(errno));
-  try {
-    *content = decode_text(std::move(*content));
-  } catch (const Error& error) {
-    throw Error("{}: {}", file.string(), error.what());
-  }
-  parse(*content, file.string());
+  parse(read_text_file(file, "suppression file", largest_file), file.string());
 }
 
 void Suppressions::parse(std::string_view text, std::string_view file_name) {
@@ -88,6 +78,7 @@ void Suppressions::parse(std::string_view text, std::string_view file_name) {
 }
 
 bool Suppressions::matches(const Finding& finding) const {
+  if (baseline_.has(finding)) return true;
   return std::ranges::any_of(entries_, [&](const Entry& entry) {
     if (!covers(entry.type, *finding.rule.rule)) return false;
     const bool is_for_library = entry.type == "called_from_lib";
@@ -112,8 +103,40 @@ bool Suppressions::matches(const Finding& finding) const {
 }
 
 void Suppressions::apply(Report& report) const {
+  for (const Finding& finding : report.findings) {
+    if (baseline_.has(finding))
+      report.known.push_back({finding.rule, finding.severity, finding.fingerprint, finding.message});
+  }
   report.suppressed +=
       std::erase_if(report.findings, [this](const Finding& finding) { return matches(finding); });
+}
+
+std::string suppression_for(const Finding& finding) {
+  // Whether a cycle closes, and which way a signal is lost, may differ from run to run. A note's line must
+  // not hide an error.
+  const std::string_view kind = finding.rule->kind();
+  const std::string_view type = finding.severity == Severity::note           ? finding.rule->id
+                                : kind == "deadlock" || kind == "lock-order" ? "deadlock"
+                                : kind == "data-race"                        ? "race"
+                                : kind == "missing-signal"                   ? kind
+                                                                             : finding.rule->id;
+  // `main` is in half of all stacks, so it is among the last resorts.
+  enum Rank { racing_variable, function, variable, main_function, module };
+  std::vector<std::pair<Rank, std::string_view>> names;
+  for (const Object& object : finding.objects) {
+    if (object.origin.empty() && object.name.find_first_of(" +#") == std::string::npos)
+      names.emplace_back(type == "race" ? racing_variable : variable, object.name);
+  }
+  for (const Step& step : finding.steps) {
+    const Frame* frame = user_frame(step.stack);
+    if (step.is_bystander || frame == nullptr) continue;
+    names.emplace_back(frame->function == "main" || frame->is_library ? main_function : function,
+                       frame->function);
+    names.emplace_back(module, frame->module);
+  }
+  std::erase_if(names, [](const auto& name) { return name.second.empty(); });
+  const auto best = std::ranges::min_element(names);
+  return best != names.end() ? fmt::format("{}:^{}$", type, best->second) : fmt::format("{}:*", type);
 }
 
 }  // namespace unknot::report

@@ -163,7 +163,7 @@ format::Answer Names::judge_guess(const trace::Race& race) {
 const report::Object& Names::object(ObjectId id) {
   if (const auto known = objects_.find(id); known != objects_.end()) return known->second;
   const trace::Object& object = catalog_.objects[id];
-  report::Object named{.name = {}, .type = name_of(object.type)};
+  report::Object named{.name = {}, .type = name_of(object.type), .id = id};
   if (const auto given = catalog_.object_names.find(id); given != catalog_.object_names.end()) {
     named.name = printable(given->second);
   } else if (object.module != ModuleId::none) {

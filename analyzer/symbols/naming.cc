@@ -93,8 +93,8 @@ report::Finding name_finding(const detect::Finding& finding, const model::Model&
   named.message = names.fill(finding.message);
   std::unordered_set<ThreadId> threads;
   for (const detect::Step& step : finding.steps) {
-    named.steps.push_back(
-        {names.thread(step.thread), names.fill(step.text), names.stack(step.site), step.is_bystander});
+    named.steps.push_back({names.thread(step.thread), names.fill(step.text), names.stack(step.site),
+                           step.is_bystander, step.thread, step.site});
     const std::string origin =
         !step.is_bystander && threads.insert(step.thread).second ? origin_of(step.thread, model, names) : "";
     if (!origin.empty()) named.threads.push_back({names.thread(step.thread), origin});
@@ -149,6 +149,10 @@ std::vector<report::Finding> name_findings(std::vector<detect::Finding> findings
     if (is_new) {
       named.push_back(name_finding(finding, model, names));
       named.back().fingerprint = known->first;
+      if (family == "deadlock" || family == "lock-order") {
+        named.back().twin_fingerprint =
+            fingerprint_of(fmt::format("{}\n{}", family == "deadlock" ? "lock-order" : "deadlock", pattern));
+      }
     } else if (kind == "deadlock") {
       // The same bug has caught other threads too.
       for (report::Step& step : name_finding(finding, model, names).steps) {
@@ -183,17 +187,21 @@ std::vector<report::Contention> name_contention(const model::Model& model, Names
   return rows;
 }
 
+report::Graph::Edge name_edge(const detect::Dependency& edge, std::optional<Severity> severity,
+                              Names& names) {
+  const Frame* frame = user_frame(names.stack(edge.site));
+  const std::string place = frame != nullptr ? frame->place() : "";
+  return {names.object(edge.held).name, names.object(edge.wanted).name,
+          fmt::format("{} at {}", names.thread(edge.thread), place.substr(place.rfind('/') + 1)), severity};
+}
+
 report::Graph name_graph(const model::Model& model, const std::vector<report::Finding>& findings,
                          Names& names) {
   report::Graph graph;
   std::unordered_set<uint64_t> drawn;
   const auto add = [&](const detect::Dependency& edge, std::optional<Severity> severity) {
-    if (!drawn.insert(pair_key(edge.held, edge.wanted)).second) return;
-    const Frame* frame = user_frame(names.stack(edge.site));
-    const std::string place = frame != nullptr ? frame->place() : "";
-    graph.edges.push_back(
-        {names.object(edge.held).name, names.object(edge.wanted).name,
-         fmt::format("{} at {}", names.thread(edge.thread), place.substr(place.rfind('/') + 1)), severity});
+    if (drawn.insert(pair_key(edge.held, edge.wanted)).second)
+      graph.edges.push_back(name_edge(edge, severity, names));
   };
   for (const report::Finding& finding : findings) {
     for (const detect::Dependency& edge : finding.dependencies) add(edge, finding.severity);

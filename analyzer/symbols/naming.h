@@ -14,6 +14,9 @@ std::vector<report::Finding> name_findings(std::vector<detect::Finding> findings
 // The worst first, by lock and source line.
 std::vector<report::Contention> name_contention(const model::Model& model, Names& names);
 
+report::Graph::Edge name_edge(const detect::Dependency& edge, std::optional<report::Severity> severity,
+                              Names& names);
+
 // The edges of the findings, and as many of the others as a drawing can take.
 report::Graph name_graph(const model::Model& model, const std::vector<report::Finding>& findings,
                          Names& names);

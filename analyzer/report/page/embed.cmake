@@ -1,0 +1,18 @@
+# Puts the page's style sheets and scripts into a header. Their order is that in the page.
+function(unknot_embed_page target)
+  function(join_files variable)
+    list(TRANSFORM ARGN PREPEND ${CMAKE_CURRENT_FUNCTION_LIST_DIR}/)
+    set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${ARGN})
+    set(whole "")
+    foreach(file IN LISTS ARGN)
+      file(READ ${file} part)
+      string(APPEND whole "${part}")
+    endforeach()
+    set(${variable} "${whole}" PARENT_SCOPE)
+  endfunction()
+  join_files(page_style page.css figures.css)
+  join_files(page_script parts.js graph_layout.js graph.js timeline_layout.js timeline_drawing.js timeline.js
+             stepper.js finding.js report.js grades.js main.js)
+  configure_file(${CMAKE_CURRENT_FUNCTION_LIST_DIR}/assets.h.in generated/page_assets.h @ONLY)
+  target_include_directories(${target} PRIVATE ${CMAKE_CURRENT_BINARY_DIR}/generated)
+endfunction()

@@ -1,0 +1,15 @@
+// Shows the view that the data asks for.
+
+const views = {report: reportView};
+
+document.body.append(tag('main', hatchings(), guarded('This page', () => views[data.view](data))));
+
+// Paper has no folds.
+addEventListener('beforeprint', () => {
+  const closed = [];
+  for (let node; (node = document.querySelector('details.card:not([open])')); closed.push(node)) {
+    node.build();
+    node.open = true;
+  }
+  addEventListener('afterprint', () => closed.forEach((node) => (node.open = false)), {once: true});
+});
