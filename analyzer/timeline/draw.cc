@@ -107,7 +107,9 @@ class Painter {
       timeline_.items.push_back({Deed::left_out, Ending::done, lane, since, moment,
                                  subject(counted(stamp.sequence - sequence - 1, "event"))});
     }
-    timeline_.events_left_out = excerpt_.walked.shown_events - shown;
+    // A rolling trace cannot be read again.
+    const uint64_t all = excerpt_.walked.shown_events;
+    timeline_.events_left_out = all != 0 ? all - shown : model_.event_count();
   }
 
   void add(const Happening& happening) {
@@ -118,7 +120,7 @@ class Painter {
     const Moment end = std::max(moment_of(happening.end), is_unbounded ? last_moments_[lane] : begin);
     timeline_.items.push_back(
         {happening.deed, happening.ending, lane, begin, end, subject_of(happening), place(happening.site)});
-    if (happening.race == nullptr && happening.ending != Ending::guessed) name_function(lane, happening.site);
+    if (happening.ending != Ending::guessed) name_function(lane, happening.site);
 
     const std::optional<Moment> from = moments_.find(happening.cause.position);
     if (!from || !lanes_.contains(happening.cause.thread) || happening.deed == Deed::waits_for_lock) return;
@@ -168,7 +170,8 @@ class Painter {
     if (!begin) return std::nullopt;
     const auto candidates = std::ranges::equal_range(timeline_.items, *begin, {}, &Timeline::Item::begin);
     const auto item = std::ranges::find(candidates, step.deed, &Timeline::Item::deed);
-    if (item == candidates.end()) return std::nullopt;
+    // Two passes over the trace of a program that still runs may differ.
+    if (item == candidates.end() || excerpt_.lanes[item->lane] != step.thread) return std::nullopt;
     return item - timeline_.items.begin();
   }
 
@@ -192,8 +195,9 @@ void draw(report::Report& report, Wishes wishes, trace::Source& source, const mo
   const std::span<const report::Finding> findings(report.findings.data(),
                                                   std::min(report.findings.size(), most_findings));
   const Located located = locate(findings, source, model, progress);
+  ObjectSet kept;  // `names` goes by their ids
   const auto timeline_in = [&](Room room) {
-    return Painter(take_excerpt(findings, located, room, source, model, progress), room, model, names)
+    return Painter(take_excerpt(findings, located, room, kept, source, model, progress), room, model, names)
         .paint(findings, located);
   };
   if (wishes.pictures) {

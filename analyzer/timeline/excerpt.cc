@@ -31,8 +31,8 @@ void choose_lanes(std::span<const report::Finding> findings, const model::Model&
 
 class Keeper : public Observer {
  public:
-  Keeper(const Located& located, size_t room, const model::Model& model, Excerpt& excerpt)
-      : excerpt_(excerpt), has_lane_(model.threads().size()), room_for_long_(room / 4) {
+  Keeper(const Located& located, size_t room, ObjectSet& kept, const model::Model& model, Excerpt& excerpt)
+      : excerpt_(excerpt), kept_(kept), has_lane_(model.threads().size()), room_for_long_(room / 4) {
     for (const ThreadId id : excerpt.lanes) has_lane_[raw(id)] = true;
     centres_ = {0, model.event_count()};
     for (const auto& steps : located) {
@@ -52,8 +52,15 @@ class Keeper : public Observer {
   void on_end(const Happening& happening) override {
     if (!has_lane_[raw(happening.thread)]) return;
     const bool is_step = steps_.contains({happening.begin.position, happening.deed, happening.race});
-    if (is_step || happening.deed == Deed::lives || (happening.race == nullptr && makes_room_for(happening)))
-      excerpt_.happenings.push_back(happening);
+    if (!is_step && happening.deed != Deed::lives &&
+        (happening.race != nullptr || !makes_room_for(happening)))
+      return;
+    excerpt_.happenings.emplace_back(happening).is_step = is_step;
+    kept_.insert(happening.object);
+  }
+
+  void spare(ObjectSet& dead) const override {
+    kept_.for_each([&dead](ObjectId id) { dead.erase(id); });
   }
 
  private:
@@ -79,6 +86,7 @@ class Keeper : public Observer {
   }
 
   Excerpt& excerpt_;
+  ObjectSet& kept_;
   std::vector<bool> has_lane_;
   std::set<std::tuple<Position, Deed, const trace::Race*>> steps_;
   std::vector<Position> centres_;
@@ -89,10 +97,11 @@ class Keeper : public Observer {
 }  // namespace
 
 Excerpt take_excerpt(std::span<const report::Finding> findings, const Located& located, Room room,
-                     trace::Source& source, const model::Model& model, const trace::Progress& progress) {
+                     ObjectSet& kept, trace::Source& source, const model::Model& model,
+                     const trace::Progress& progress) {
   Excerpt excerpt;
   choose_lanes(findings, model, room.lanes, excerpt);
-  Keeper keeper(located, room.events, model, excerpt);
+  Keeper keeper(located, room.events, kept, model, excerpt);
   excerpt.walked = walk(source, model, keeper, progress);
   return excerpt;
 }

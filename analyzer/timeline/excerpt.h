@@ -19,7 +19,9 @@ struct Excerpt {
 };
 
 // All of a trace that fits. Of a longer one, the start, the end, and what is around the located steps.
+// Its objects are added to `kept`, and none of those is forgotten.
 Excerpt take_excerpt(std::span<const report::Finding> findings, const Located& located, Room room,
-                     trace::Source& source, const model::Model& model, const trace::Progress& progress);
+                     ObjectSet& kept, trace::Source& source, const model::Model& model,
+                     const trace::Progress& progress);
 
 }  // namespace unknot::timeline

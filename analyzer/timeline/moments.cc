@@ -1,8 +1,8 @@
 // An event without a time lies between the measured ones before and after it, along its thread and along its
-// object. Most are put at the early end. A release or a signal that let a waiter go on is put at the late
-// end, since that waiter read the clock right afterwards: otherwise a lock would seem free during the very
-// wait for it. Times never decrease along those lines, so sorting by them keeps every cause before its
-// effect.
+// object. Most are put at the early end. A release, signal or create that let a thread go on is put at
+// the late end, since that thread read the clock right afterwards: otherwise a lock would seem free during
+// the very wait for it. Times never decrease along those lines, so sorting by them keeps every cause before
+// its effect.
 #include "analyzer/timeline/moments.h"
 
 #include <algorithm>
@@ -32,12 +32,16 @@ class Neighbours {
 }  // namespace
 
 Moments::Moments(const std::vector<Happening>& happenings, bool is_in_order_of_time, Nanoseconds end) {
-  std::unordered_set<Position> late;
+  std::unordered_map<Position, Nanoseconds> late;  // with a time that each cannot be after
   for (const Happening& happening : happenings) {
     stamps_.push_back(happening.begin);
     if (happening.end.position != 0) stamps_.push_back(happening.end);
-    // The other access of a race came first, whenever that was.
-    late.insert(happening.race != nullptr ? happening.begin.position : happening.cause.position);
+    // The other access of a race came first, whenever that was, and a signal is mostly lost by a hair.
+    if (happening.race != nullptr || (happening.is_step && happening.ending == Ending::unheard))
+      late.try_emplace(happening.begin.position, UINT64_MAX);
+    const Stamp& effect = happening.deed == Deed::lives ? happening.begin : happening.end;
+    Nanoseconds& limit = late.try_emplace(happening.cause.position, UINT64_MAX).first->second;
+    limit = std::min(limit, effect.time);
   }
   std::ranges::sort(stamps_, {}, &Stamp::position);
   stamps_.erase(std::ranges::unique(stamps_, {}, &Stamp::position).begin(), stamps_.end());
@@ -46,8 +50,12 @@ Moments::Moments(const std::vector<Happening>& happenings, bool is_in_order_of_t
   Neighbours later(is_in_order_of_time, end);
   for (auto stamp = stamps_.rbegin(); stamp != stamps_.rend(); ++stamp) {
     const auto [thread, object] = later.of(*stamp);
-    *thread = *object = std::min({*thread, *object, stamp->is_measured ? stamp->time : end});
-    if (!stamp->is_measured && late.contains(stamp->position)) stamp->time = std::max(stamp->time, *thread);
+    const auto limit = stamp->is_measured ? late.end() : late.find(stamp->position);
+    *thread = *object = std::min({*thread, *object,
+                                  stamp->is_measured    ? stamp->time
+                                  : limit != late.end() ? limit->second
+                                                        : end});
+    if (limit != late.end()) stamp->time = std::max(stamp->time, *thread);
   }
   Neighbours earlier(is_in_order_of_time, 0);
   for (Stamp& stamp : stamps_) {

@@ -12,11 +12,7 @@ using trace::Event;
 class Walker {
  public:
   Walker(const model::Model& model, Observer& observer)
-      : model_(model),
-        catalog_(model.catalog()),
-        observer_(observer),
-        threads_(model.threads().size()),
-        objects_(catalog_.objects.size()) {
+      : model_(model), catalog_(model.catalog()), observer_(observer), threads_(model.threads().size()) {
     for (const trace::Race& race : catalog_.races)
       races_.emplace(pair_key(race.later.thread, race.later.site), &race);
   }
@@ -24,9 +20,9 @@ class Walker {
   void apply(const Event& event) {
     ++position_;
     // A program that still runs has gone on since the model was built.
-    if (event.thread == ThreadId::none || std::max(raw(event.thread), raw(event.peer)) >= threads_.size() ||
-        raw(event.object) >= objects_.size() || !model_.holdings().knows(event.object))
+    if (event.thread == ThreadId::none || std::max(raw(event.thread), raw(event.peer)) >= threads_.size())
       return;
+    objects_.grow_to(catalog_.objects.size());
     set_clocks(event);
     Thread& thread = threads_[event.thread];
     if (thread.life.begin.position == 0) {
@@ -60,6 +56,17 @@ class Walker {
       case Op::race: return on_race(event);
       default: return;
     }
+  }
+
+  void forget_dead(trace::Source& source) {
+    std::optional<ObjectSet> dead = source.find_dead();
+    if (!dead) return;
+    for (const auto& [key, hold] : holds_) dead->erase(hold.happening.object);
+    for (const auto& [object, queue] : queues_) dead->erase(object);
+    observer_.spare(*dead);
+    objects_.grow_to(catalog_.objects.size());
+    dead->for_each([this](ObjectId id) { objects_[id] = {}; });
+    source.forget(*dead, holds_.size());
   }
 
   Walked close() {
@@ -144,7 +151,15 @@ class Walker {
     finish(mark, Ending::done, now());
   }
 
-  Role role_of(ObjectId object) const { return model_.holdings()[object].role; }
+  bool is_modelled(ObjectId object) const {
+    return !catalog_.objects[object].is_recalled && model_.holdings().knows(object);
+  }
+
+  Role role_of(ObjectId object) const {
+    if (is_modelled(object)) return model_.holdings()[object].role;
+    const ObjectType type = catalog_.objects[object].type;
+    return type <= ObjectType::rwlock ? Role::lock : type == ObjectType::once ? Role::once : Role::signal;
+  }
 
   void on_acquire(const Event& event) {
     const std::optional<Happening>& wait = threads_[event.thread].wait;
@@ -175,7 +190,8 @@ class Walker {
     const bool is_for_wait = std::exchange(thread.has_yet_to_unlock, false);
     const auto hold = holds_.find(pair_key(event.thread, event.object));
     if (hold == holds_.end()) {
-      if (model_.holdings()[event.object].was_passed_on) mark(event, Deed::unlocks_unheld);
+      if (is_modelled(event.object) && model_.holdings()[event.object].was_passed_on)
+        mark(event, Deed::unlocks_unheld);
       return end_hold(objects_[event.object].last_taker, event.object);
     }
     if (--hold->second.depth != 0) return;
@@ -287,6 +303,7 @@ Walked walk(trace::Source& source, const model::Model& model, Observer& observer
   Walker walker(model, observer);
   for (auto events = again->read(); !events.empty(); events = again->read()) {
     for (const Event& event : events) walker.apply(event);
+    walker.forget_dead(*again);
     progress("drawing the timeline", [&] { return again->share_read(); });
   }
   return walker.close();

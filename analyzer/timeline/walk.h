@@ -1,5 +1,5 @@
 // Pairs a trace's events up into what a timeline shows: an acquire with its release, a wait with its end
-// and with the signal that ended it. Memory follows threads and objects, not events.
+// and with the signal that ended it. Memory follows threads and live objects, not events.
 #pragma once
 
 #include "analyzer/model/model.h"
@@ -33,6 +33,7 @@ struct Happening {
   Stamp end{};    // if it is open, the exit of its process, or none
   Stamp cause{};  // what ended the wait, or began the life
   const trace::Race* race = nullptr;
+  bool is_step = false;  // of a finding
 
   Position last_position() const { return ending == Ending::open ? UINT64_MAX : end.position; }
 };
@@ -43,6 +44,8 @@ class Observer {
   // Of a hold or a wait, which is open for now.
   virtual void on_begin(const Happening& /*happening*/) {}
   virtual void on_end(const Happening& happening) = 0;
+  // Takes out of `dead` the objects whose ids must stay theirs.
+  virtual void spare(ObjectSet& /*dead*/) const {}
 };
 
 struct Walked {

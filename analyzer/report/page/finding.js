@@ -17,9 +17,10 @@ function stepView(step, index, excerpt, around) {
 function threadColumns(finding, excerpt) {
   const steps = finding.steps.filter((step) => !step.bystander);
   const origins = new Map((finding.threads ?? []).map(({thread, origin}) => [thread, origin]));
-  const columns = [...groupBy(steps.entries(), ([, step]) => step.thread)].map(([thread, own]) =>
+  const byThread = groupBy(steps.entries(), ([, step]) => step.thread);
+  const columns = [...byThread].map(([thread, own]) =>
     tag('div.thread', tag('h4', thread, origins.has(thread) && tag('span.soft', origins.get(thread).replace(/at .*\//, 'at '))),
-      own.map(([index, step]) => stepView(step, index, excerpt, own.length > 1 ? 1 : 2))));
+      own.map(([index, step]) => stepView(step, index, excerpt, byThread.size > 3 ? 0 : own.length > 1 ? 1 : 2))));
   const most = 6;
   return [tag('div.threads', columns.slice(0, most)),
     columns.length > most && fold('details.more', counted(columns.length - most, 'more thread'), false,
@@ -54,7 +55,7 @@ function findingBody(finding, report, excerpt) {
     finding.steps_cut > 0 && tag('p.left-out', `Left out: ${counted(finding.steps_cut, 'more step')}, which --json lists.`),
     bystanders(finding),
     unnamed.length > 0 && tag('ul.also', unnamed.map((object) => tag('li', tag('code', object.name), ` ${object.origin}`))),
-    timeline?.lanes?.length > 0 && [tag('h3', 'When it happened'),
+    timeline?.lanes?.length > 0 && [tag('h3', 'What happened, in order'),
       guarded('The timeline', () => timelineFigure(timeline, finding, !finding.story && !report.explored))],
     finding.story && [tag('h3', 'The schedule, step by step'), guarded('The schedule', () => stepper(finding.story, excerpt))],
     finding.command && [tag('h3', finding.story ? 'To run this schedule again' : 'To try to make it happen'),

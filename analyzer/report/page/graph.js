@@ -35,7 +35,11 @@ function cycleFigure(finding) {
     : !isRing(finding.cycle) ? ''
     : finding.kind === 'deadlock' ? ' The arrows form a ring, so each thread waits for the next.'
     : ' The arrows form a ring: if all of them happen at once, each thread waits for the next.';
-  return tag('figure.cycle', drawGraph(finding.cycle), tag('figcaption', arrowMeaning, ending));
+  // If all of it is in one file, the caption names that once.
+  const parts = finding.cycle.map((edge) => /^(.*) at (.*):(\d+)$/.exec(edge.label));
+  const file = parts.every((part) => part && part[2] === parts[0][2]) && parts[0][2];
+  const edges = finding.cycle.map((edge, i) => (file ? {...edge, label: `${parts[i][1]}, line ${parts[i][3]}`} : edge));
+  return tag('figure.cycle', drawGraph(edges), tag('figcaption', arrowMeaning, ending, file && ` The lines are in ${file}.`));
 }
 
 // Nothing if the findings have shown all of it already.

@@ -19,8 +19,8 @@ function layOutRing(ring) {
     : [...ring.slice(0, most - 2), {...ring[most - 2], wanted: rest}, {...ring.at(-1), held: rest}];
   const count = cycle.length;
   const widest = Math.max(...cycle.map((edge) => nodeWidth(edge.held)));
-  const radiusX = Math.max(widest / 2 + 55, (count * (widest + 50)) / (2 * Math.PI));
-  const radiusY = count <= 2 ? 52 : 30 + 16 * count;
+  const radiusX = Math.max(widest / 2 + 55, (count * (widest + 90)) / (2 * Math.PI));
+  const radiusY = count <= 2 ? 52 : 34 + 16 * count;
   const angleAt = (turn) => (count === 2 ? Math.PI : -Math.PI / 2) + (2 * Math.PI * turn) / count;
   const pointAt = (turn) => [radiusX * Math.cos(angleAt(turn)), radiusY * Math.sin(angleAt(turn))];
   const nodes = cycle.map(({held}, i) => ({name: held, x: pointAt(i)[0], y: pointAt(i)[1], width: nodeWidth(held)}));

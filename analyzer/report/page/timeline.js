@@ -17,7 +17,7 @@ function legend(items, arrows) {
   const bar = () => shape('path.bar', {d: 'M1,2H29V14H1z'});
   const has = (key, value) => items.some((item) => item[key] === value);
   return tag('p.legend',
-    entry('g', 'runs', shape('path.life', {d: 'M1,8H29'})),
+    entry('g', 'the thread is alive', shape('path.life', {d: 'M1,8H29'})),
     has('form', 'hold') && entry('g.item.hold.hue-0', 'holds a lock', bar()),
     has('form', 'wait') && entry('g.item.wait.hue-0', 'waits', bar()),
     arrows.some(([kind]) => kind === 'wake') &&
@@ -49,8 +49,9 @@ function describeItem(item, timeline, hasClock) {
     place ? ` · ${place}${name && name !== place ? ` in ${name}` : ''} ` : '', source ? tag('code', source) : ''];
 }
 
-// `hasClock` is false for a controlled schedule, whose times are made up.
+// `isRealTime` is false for a controlled schedule, whose times are made up.
 function timelineFigure(timeline, finding, isRealTime) {
+  if (timeline.items.length === 0) return tag('p.left-out', 'There is no timeline: the trace could not be read a second time.');
   const times = timeline.times_ns;
   const hasClock = isRealTime && times.at(-1) > 0;
   const items = readItems(timeline, finding, hasClock);

@@ -65,7 +65,8 @@ function drawLane(lane, scene) {
     const isFocus = item.numbers.length > 0;
     if (item.form === 'life') {
       const [from, to] = [Math.max(left, 0), Math.min(right, scene.width)];
-      layers.life.push(shape('path.life', {d: `M${from},${y - 5}v10m0,-5H${to}${item.ending === 'open' ? '' : 'm0,-5v10'}`}));
+      const stop = item.ending === 'open' || to < right ? '' : 'm0,-5v10';
+      layers.life.push(shape('path.life', {d: `M${from},${y - 5}v10m0,-5H${to}${stop}`}));
     } else if (!isFocus && (item.form === 'mark' ? room < 7 : right - left < 5)) {
       crowded.add(`M${Math.round(left / 2) * 2},${item.form === 'hold' ? `${y - 9}v18` : `${y - 5}v10`}`);
     } else {
@@ -76,6 +77,14 @@ function drawLane(lane, scene) {
   }
   return {back: [layers.life, shape('path.crowded', {d: [...crowded].join('')}), layers.gap, layers.wait, layers.hold],
     front: [layers.mark, layers.focus]};
+}
+
+// Labels of marks run to the right, so there is room on the left, or else beyond them.
+function raceLabel([x1, y1], [x2, y2], scene) {
+  const words = 'nothing orders these two';
+  const left = Math.min(x1, x2) - textWidth(words) - 16;
+  const right = Math.max(x1, x2) + Math.max(...scene.focus.map((item) => textWidth(item.label))) + 24;
+  return shape('text', {x: left > scene.gutter ? left : right, y: (y1 + y2) / 2}, words);
 }
 
 function drawArrows(scene) {
@@ -93,8 +102,7 @@ function drawArrows(scene) {
     const style = ['wake', 'race'].includes(kind) ? kind : 'family';
     drawn.set(key, shape(`g.arrow.${style}`, {},
       shape('path.line', {d: `M${start}L${end}`}), arrowHead(end, start, style === 'family' ? 6 : 9),
-      kind === 'race' && [arrowHead(start, end, 9),
-        shape('text', {x: Math.max(x1, x2) + 8, y: (start[1] + end[1]) / 2 - 6}, 'nothing orders these two')]));
+      kind === 'race' && [arrowHead(start, end, 9), raceLabel(start, end, scene)]));
   }
   return [...drawn.values()];
 }
@@ -136,7 +144,7 @@ function drawDelay(scene) {
   return right > left && shape('g.delay', {},
     shape('rect', {x: left, y: top + 2, width: right - left, height: bottom - top - 4}),
     shape('text', {x: Math.max(left, scene.gutter) + 6, y: top + 13},
-      textWithin('held up by a less urgent thread', right - left - 8)));
+      textWithin(delayWords, right - left - 8)));
 }
 
 const laneDetail = (lane) => [lane.function, lane.priority > 0 && `priority ${lane.priority}`].filter(Boolean).join(', ');

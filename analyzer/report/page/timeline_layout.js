@@ -3,6 +3,7 @@
 const rowHeight = 22;
 const mostRows = 5;
 const hueCount = 6;
+const delayWords = 'held up by a less urgent thread';
 
 // The items as objects, with their words. Those that are steps of `finding` get the steps' numbers.
 function readItems(timeline, finding, hasClock) {
@@ -12,7 +13,8 @@ function readItems(timeline, finding, hasClock) {
     const took = timeline.times_ns[end] - timeline.times_ns[begin];
     if (!timeline.lanes[lane] || !Number.isFinite(took)) throw new Error(`item ${index} lies outside the timeline`);
     return {index, form, ending, lane, begin, end, took, subject, place: timeline.places[place], numbers: [],
-      words: `${before}${timeline.subjects[subject]}${after}`, isAboutThread: /creates|joins/.test(before) || /end/.test(after)};
+      words: `${before}${timeline.subjects[subject]}${after}`,
+      isAboutThread: /^(creates|joins) $|to end$/.test(before + after)};
   });
   finding?.steps.filter((step) => !step.bystander).forEach((step, i) => items[step.item]?.numbers.push(i + 1));
   const isHang = finding?.severity === 'error' && ['deadlock', 'missing-signal'].includes(finding.kind);
@@ -29,6 +31,9 @@ function readItems(timeline, finding, hasClock) {
       : item.ending === 'gave-up' ? ', gives up'
       : hasClock && item.numbers.length ? `, ${duration(item.took)}` : '';
     item.label = item.words + remark;
+    item.room = textWidth(item.label) + (item.numbers.length ? 42 : 16);
+    if (finding?.kind === 'priority-inversion' && item.form === 'wait' && item.numbers.length)
+      item.room = Math.max(item.room, textWidth(delayWords) + 50);
   }
   return items;
 }
@@ -59,7 +64,7 @@ function positionsInOrder(count, lanes) {
   for (const {items} of lanes.values()) {
     let mark = null;
     for (const item of items) {
-      const room = textWidth(item.label) + (item.numbers.length ? 42 : 16);
+      const {room} = item;
       if (item.form === 'mark') {
         if (mark) needs[item.begin].push(mark);
         mark = [item.begin, room];
@@ -105,7 +110,7 @@ function orderAxis(count, lanes, focus, width) {
     const axis = squeeze(plain, kept, most);
     const from = axis.positions[Math.min(...ends)] - 30;
     const to = Math.max(...focus.map((item) =>
-      axis.positions[item.end] + (item.form === 'mark' ? Math.max(textWidth(item.label) + 40, 170) : 0)));
+      axis.positions[item.end] + (item.form === 'mark' ? Math.max(item.room, 170) : 0)));
     if (to - from > width * 1.1 && most !== 100) continue;
     const span = clamp(to - from, width, width * 1.6);
     const end = Math.min(Math.max((from + to + span) / 2, to, span), Math.max(axis.positions[last], to));

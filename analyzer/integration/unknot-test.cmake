@@ -1,0 +1,71 @@
+# unknot_add_test(NAME name [EXPLORE] [REPORTS html json sarif junit dot perfetto] [BASELINE file]
+#                 [SUPPRESSIONS file...] [OPTIONS option...] [WORKING_DIRECTORY folder]
+#                 COMMAND target-or-program [argument...])
+#
+# Adds a CTest test, with the label "unknot", that runs the command under `unknot run` or `unknot explore`.
+# Its reports go to unknot-reports/ in the top build folder. Set UNKNOT_EXECUTABLE to pick the unknot.
+
+# The first hints are for an installed tree, wherever that has been moved.
+find_program(UNKNOT_EXECUTABLE unknot
+             HINTS ${CMAKE_CURRENT_LIST_DIR}/../../../bin ${CMAKE_CURRENT_LIST_DIR}/../../../../bin)
+
+function(unknot_add_test)
+  # All after COMMAND is the program's, even a word that is a keyword here.
+  set(own "")
+  set(command "")
+  set(list_name own)
+  set(i 0)
+  while(i LESS ARGC)
+    if(list_name STREQUAL "own" AND "${ARGV${i}}" STREQUAL "COMMAND")
+      set(list_name command)
+    else()
+      string(REPLACE ";" "$<SEMICOLON>" word "${ARGV${i}}")
+      list(APPEND ${list_name} "${word}")
+    endif()
+    math(EXPR i "${i} + 1")
+  endwhile()
+  cmake_parse_arguments(test "EXPLORE" "NAME;BASELINE;WORKING_DIRECTORY" "REPORTS;SUPPRESSIONS;OPTIONS" ${own})
+  if(DEFINED test_UNPARSED_ARGUMENTS)
+    message(FATAL_ERROR "unknot_add_test: unknown arguments: ${test_UNPARSED_ARGUMENTS}")
+  elseif(NOT DEFINED test_NAME OR command STREQUAL "")
+    message(FATAL_ERROR "unknot_add_test needs NAME and COMMAND, and COMMAND comes last")
+  elseif(NOT UNKNOT_EXECUTABLE)
+    message(FATAL_ERROR "unknot_add_test: unknot was not found; set UNKNOT_EXECUTABLE")
+  endif()
+
+  list(POP_FRONT command program)
+  if(TARGET "${program}")
+    set(program "$<TARGET_FILE:${program}>")
+  endif()
+  set(reports "${CMAKE_BINARY_DIR}/unknot-reports")
+  file(MAKE_DIRECTORY "${reports}")
+  string(REGEX REPLACE "[^-A-Za-z0-9_.]" "_" stem "${test_NAME}")
+
+  set(options run)
+  if(test_EXPLORE)
+    set(options explore -o "${reports}/${stem}")
+  endif()
+  set(formats html json sarif junit dot perfetto)
+  set(endings html json sarif xml dot perfetto.json)
+  foreach(format IN LISTS test_REPORTS)
+    list(FIND formats "${format}" index)
+    if(index EQUAL -1)
+      message(FATAL_ERROR "unknot_add_test: '${format}' is not a report; there are: ${formats}")
+    endif()
+    list(GET endings ${index} ending)
+    list(APPEND options --${format} "${reports}/${stem}.${ending}")
+  endforeach()
+  foreach(keyword BASELINE SUPPRESSIONS)
+    string(TOLOWER ${keyword} option)
+    foreach(file IN LISTS test_${keyword})
+      get_filename_component(file "${file}" ABSOLUTE)
+      list(APPEND options --${option} "${file}")
+    endforeach()
+  endforeach()
+
+  add_test(NAME "${test_NAME}" COMMAND "${UNKNOT_EXECUTABLE}" ${options} ${test_OPTIONS} -- "${program}" ${command})
+  set_tests_properties("${test_NAME}" PROPERTIES LABELS unknot)
+  if(DEFINED test_WORKING_DIRECTORY)
+    set_tests_properties("${test_NAME}" PROPERTIES WORKING_DIRECTORY "${test_WORKING_DIRECTORY}")
+  endif()
+endfunction()
