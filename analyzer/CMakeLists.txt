@@ -32,3 +32,4 @@ add_dependencies(unknot unknot_preload)
 file(CREATE_LINK ${PROJECT_SOURCE_DIR}/runtime/sync/include ${PROJECT_BINARY_DIR}/include SYMBOLIC)
 
 install(TARGETS unknot)
+include(integration/install.cmake)

@@ -6,6 +6,7 @@ include(GoogleTest)
 
 add_subdirectory(unit/sync)
 add_subdirectory(bench)
+add_subdirectory(reports)
 
 # The programs that unknot is run on. Their flags do not follow the build type.
 set(CMAKE_C_FLAGS_RELEASE "")

@@ -2,6 +2,7 @@
 #include <CLI/CLI.hpp>
 
 #include "analyzer/cli/grade_options.h"
+#include "analyzer/cli/manual_options.h"
 #include "analyzer/cli/reporter.h"
 #include "analyzer/grade/sandbox/warden.h"
 #include "analyzer/launch/program.h"
@@ -107,6 +108,7 @@ int dispatch(std::vector<std::string> words) {
   std::string trace;
   CLI::App app(overview, "unknot");
   app.set_version_flag("--version", "unknot " UNKNOT_VERSION);
+  add_manual_options(app);
   app.footer(statuses);
   app.get_formatter()->column_width(28);
 
@@ -115,8 +117,10 @@ int dispatch(std::vector<std::string> words) {
   add_run_options(*running, run_options, "Keep the trace, in this new folder");
   running->add_flag("--no-kill", run_options.keeps_hung_program,
                     "Leave a hung program running, for a debugger");
-  running->add_flag("--rolling", run_options.is_rolling,
-                    "For long runs: overwrite what has been read, so that the trace does not grow");
+  running
+      ->add_flag("--rolling", run_options.is_rolling,
+                 "For long runs: overwrite what has been read, so that the trace does not grow")
+      ->excludes("--perfetto");
   CLI::App* recording = app.add_subcommand("record", "Run a program and only record it");
   add_run_options(*recording, run_options, "A new folder for the trace")->required();
   CLI::App* analyzing = app.add_subcommand("analyze", "Report on a trace, or on a RAPID .std or .data file");

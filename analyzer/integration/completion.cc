@@ -59,7 +59,8 @@ std::string kind_of_value(const std::string& value) {
     return choices;
   }
   if (value == "FOLDER" || value == "TRACE") return "FOLDER";
-  return value == "N" || value == "K/N" || value == "SECONDS" || value == "SIZE" || value == "LIST" ? "OTHER" : "FILE";
+  return value == "N" || value == "K/N" || value == "SECONDS" || value == "SIZE" || value == "LIST" ? "OTHER"
+                                                                                                    : "FILE";
 }
 
 void add_cases(const Command& command, const std::string& path, std::string& cases) {
@@ -72,12 +73,15 @@ void add_cases(const Command& command, const std::string& path, std::string& cas
     if (option.is_positional()) continue;
     for (const std::string& name : option.names) {
       options.push_back(name);
-      if (!option.value.empty()) values.push_back(fmt::format("[{}]='{}'", name, kind_of_value(option.value)));
+      if (!option.value.empty())
+        values.push_back(fmt::format("[{}]='{}'", name, kind_of_value(option.value)));
     }
   }
-  const long program_at = command.takes_a_program() ? std::ranges::count_if(command.options, &Option::is_positional) : -1;
-  cases += fmt::format("    '{}')\n      commands='{}' program_at={}\n      options='{}'\n      values=({})\n      ;;\n",
-                       path, fmt::join(commands, " "), program_at, fmt::join(options, " "), fmt::join(values, " "));
+  const long program_at =
+      command.takes_a_program() ? std::ranges::count_if(command.options, &Option::is_positional) : -1;
+  cases += fmt::format(
+      "    '{}')\n      commands='{}' program_at={}\n      options='{}'\n      values=({})\n      ;;\n", path,
+      fmt::join(commands, " "), program_at, fmt::join(options, " "), fmt::join(values, " "));
   for (const Command& inner : command.commands) add_cases(inner, path + " " + inner.name, cases);
 }
 

@@ -60,7 +60,8 @@ The whole manual is installed in
 
 std::string roff(std::string_view text) {
   std::string result = text.starts_with('.') || text.starts_with('\'') ? "\\&" : "";
-  for (const char letter : text) result += letter == '\\' ? "\\e" : letter == '-' ? "\\-" : std::string(1, letter);
+  for (const char letter : text)
+    result += letter == '\\' ? "\\e" : letter == '-' ? "\\-" : std::string(1, letter);
   return result;
 }
 
@@ -68,7 +69,8 @@ std::string entry_of(const Option& option) {
   std::vector<std::string> names;
   for (const std::string& name : option.names)
     names.push_back(fmt::format("\\f{}{}\\fR", option.is_positional() ? 'I' : 'B', roff(name)));
-  const std::string value = option.value.empty() || option.is_positional() ? "" : " \\fI" + roff(option.value) + "\\fR";
+  const std::string value =
+      option.value.empty() || option.is_positional() ? "" : " \\fI" + roff(option.value) + "\\fR";
   std::string entry = fmt::format(".TP\n{}{}\n", fmt::join(names, ", "), value);
   for_each_line(option.description, [&](size_t, std::string_view line) {
     if (!line.empty()) entry += roff(line) + '\n';
@@ -84,7 +86,8 @@ std::string usage_of(const Command& command) {
   return command.takes_a_program() ? usage + R"( [\fB\-\-\fR] \fIPROGRAM\fR [\fIARGS\fR...])" : usage;
 }
 
-void add_commands(const Command& outer, const std::string& prefix, std::string& synopsis, std::string& sections) {
+void add_commands(const Command& outer, const std::string& prefix, std::string& synopsis,
+                  std::string& sections) {
   for (const Command& command : outer.commands) {
     const std::string name = prefix + " " + roff(command.name);
     synopsis += fmt::format("{}\\fB{}\\fR {}\n", synopsis.empty() ? "" : ".br\n", name, usage_of(command));

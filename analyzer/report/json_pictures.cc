@@ -12,6 +12,7 @@ namespace unknot::report {
 namespace {
 
 constexpr int lines_around = 2;
+constexpr size_t most_items = 50'000;  // after these, no further timeline is begun
 constexpr size_t most_lines = 4000;
 constexpr size_t longest_line = 160;
 constexpr size_t largest_source = 8 << 20;
@@ -116,10 +117,7 @@ class Sources {
 void add_pictures(const Report& report, Json& json) {
   // The findings of a search come from different schedules.
   std::vector<const Pictures*> all;
-  const auto number_of = [&all](const Pictures* pictures) {
-    if (std::ranges::count(all, pictures) == 0) all.push_back(pictures);
-    return std::ranges::find(all, pictures) - all.begin();
-  };
+  size_t items_so_far = 0;
   Sources sources;
   for (size_t i = 0; i < report.findings.size(); ++i) {
     const Finding& finding = report.findings[i];
@@ -129,8 +127,13 @@ void add_pictures(const Report& report, Json& json) {
     sources.want(finding.story);
     const Pictures* pictures = finding.pictures.get();
     if (pictures == nullptr) continue;
+    if (std::ranges::count(all, pictures) == 0) {
+      if (items_so_far > most_items) continue;
+      items_so_far += pictures->timeline.items.size();
+      all.push_back(pictures);
+    }
     Json& entry = json["findings"][i];
-    entry["picture"] = number_of(pictures);
+    entry["picture"] = std::ranges::find(all, pictures) - all.begin();
     if (const auto cycle = pictures->cycles.find(finding.fingerprint); cycle != pictures->cycles.end())
       entry["cycle"] = json_of(cycle->second);
     const auto items = pictures->timeline.steps.find(finding.fingerprint);

@@ -51,6 +51,7 @@ configure_file(unknot.pc.in unknot.pc @ONLY)
 
 install(TARGETS unknot_sync EXPORT unknot ARCHIVE COMPONENT sync)
 install(DIRECTORY include/unknot TYPE INCLUDE COMPONENT sync)
-install(EXPORT unknot NAMESPACE unknot:: FILE unknot-config.cmake DESTINATION ${package_dir} COMPONENT sync)
-install(FILES ${CMAKE_CURRENT_BINARY_DIR}/unknot-config-version.cmake DESTINATION ${package_dir} COMPONENT sync)
+install(EXPORT unknot NAMESPACE unknot:: FILE unknot-targets.cmake DESTINATION ${package_dir} COMPONENT sync)
+install(FILES unknot-config.cmake ${CMAKE_CURRENT_BINARY_DIR}/unknot-config-version.cmake
+        DESTINATION ${package_dir} COMPONENT sync)
 install(FILES ${CMAKE_CURRENT_BINARY_DIR}/unknot.pc DESTINATION ${CMAKE_INSTALL_LIBDIR}/pkgconfig COMPONENT sync)

@@ -7,6 +7,8 @@ namespace {
 
 constexpr const char* results = "../out";
 constexpr int timeout_status = 124;
+// Under a lower limit, the report with its pictures might not fit, which would change a grade.
+constexpr uint64_t room_for_pictures = 16 << 20;
 
 void append(Words& words, const Words& more) { words.insert(words.end(), more.begin(), more.end()); }
 
@@ -16,6 +18,7 @@ Job job_of(const Test& test, const Tree& built, const Words& options, const Word
   lay_over(job.files, built, "work");
   append(job.command, options);
   append(job.command, {"--json", joined(results, report_file)});
+  if (test.limits.file_size >= room_for_pictures) job.command.emplace_back("--pictures");
   if (!test.suppressions.empty()) {
     job.files["suppressions"] = {test.suppressions};
     append(job.command, {"--suppressions", "../suppressions"});

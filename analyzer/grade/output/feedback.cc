@@ -25,6 +25,8 @@ std::string command_that_writes(const Path& folder, const std::string& schedule)
   return fmt::format("{} >{}\n", command_text(words), schedule);
 }
 
+}  // namespace
+
 std::string how_to_repeat(const TestResult& result, const Test& test, const Rubric& rubric,
                           const Path& folder, Schedules schedules) {
   std::string commands;
@@ -56,8 +58,6 @@ std::string how_to_repeat(const TestResult& result, const Test& test, const Rubr
                      needed.empty() ? "" : fmt::format(", put {} beside it,", listed(needed)),
                      indented(excerpt(rubric.build, 20) + commands));
 }
-
-}  // namespace
 
 std::string feedback_on_test(const Grade& grade, const Rubric& rubric, size_t test, const Path& output,
                              Schedules schedules) {

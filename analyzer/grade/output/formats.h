@@ -21,6 +21,12 @@ std::string feedback_on_test(const Grade& grade, const Rubric& rubric, size_t te
                              Schedules schedules);
 std::string feedback_on_submission(const Grade& grade, const Rubric& rubric);
 
+std::string how_to_repeat(const TestResult& result, const Test& test, const Rubric& rubric,
+                          const Path& folder, Schedules schedules);
+
+std::string to_student_page(const Grade& grade, const Rubric& rubric, const Path& output);
+std::string to_class_page(Grades grades, const Rubric& rubric);
+
 std::string to_gradescope(const Grade& grade, const Rubric& rubric, const Path& output);
 std::string to_autolab(const Grade& grade, const Rubric& rubric);
 

@@ -10,7 +10,7 @@ function(unknot_embed_page target)
     endforeach()
     set(${variable} "${whole}" PARENT_SCOPE)
   endfunction()
-  join_files(page_style page.css figures.css)
+  join_files(page_style page.css figures.css grades.css)
   join_files(page_script parts.js graph_layout.js graph.js timeline_layout.js timeline_drawing.js timeline.js
              stepper.js finding.js report.js grades.js main.js)
   configure_file(${CMAKE_CURRENT_FUNCTION_LIST_DIR}/assets.h.in generated/page_assets.h @ONLY)

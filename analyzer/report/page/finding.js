@@ -58,7 +58,7 @@ function findingBody(finding, report, excerpt) {
     timeline?.lanes?.length > 0 && [tag('h3', 'What happened, in order'),
       guarded('The timeline', () => timelineFigure(timeline, finding, !finding.story && !report.explored))],
     finding.story && [tag('h3', 'The schedule, step by step'), guarded('The schedule', () => stepper(finding.story, excerpt))],
-    finding.command && [tag('h3', finding.story ? 'To run this schedule again' : 'To try to make it happen'),
+    data.view === 'report' && finding.command && [tag('h3', finding.story ? 'To run this schedule again' : 'To try to make it happen'),
       commandLine(finding.command)],
     data.view === 'report' && fold('details.more', 'If this is known and you want it left out', false, () => tag('div',
       tag('p', 'Put this line in a file, and name that file with --suppressions:'), commandLine(finding.suppression),

@@ -1,6 +1,6 @@
 // Shows the view that the data asks for.
 
-const views = {report: reportView};
+const views = {report: reportView, student: studentView, class: classView};
 
 document.body.append(tag('main', hatchings(), guarded('This page', () => views[data.view](data))));
 
