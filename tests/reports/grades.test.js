@@ -56,7 +56,7 @@ test('a wrong output comes with its schedule', async () => {
 });
 
 test('a forged report cannot break the page or run in it', async () => {
-  const {report} = readJson('graded/students/s04/result.json').tests[1];
+  const {report} = readJson('graded/students/s04/record.json').tests[1];
   const file = `graded/students/s04/${report}`;
   const real = readJson(file);
   const [finding] = real.findings;

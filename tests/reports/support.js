@@ -50,7 +50,7 @@ export const scene = (name) => [compile('tests/reports/scenes.c'), name];
 export const hostile = {
   thread: '<script>"\'\\x1b[2J\\xff',
   lock: '</script><script>alert(1)</script>]]>&amp;{0}[a](b)"\'\\x1b[31m\\xff',
-  symbol: '<img/src=x/onerror=alert(2)>"\\x1b[1m\\xfe',
+  symbol: '<img/src=x/onerror=alert>"\\x1b[1m\\xfe',
   file: '<script>a"b\'c &#\\x1b[0m\\xfd.c',
   output: '</pre><script>alert(3)</script>"\\x1b[5m\\xfc',
 };
@@ -61,7 +61,7 @@ export function hostilePrograms() {
     file=$(printf '<script>a"b\047c &#\033[0m\375.c')
     cp "$0/tests/reports/scenes.c" "$file"
     cc -g -pthread -I"$0/runtime/sync/include" -I"$0/tests/reports" "$file" -o odd_file
-    objcopy --strip-debug --redefine-sym take_both="$(printf '<img/src=x/onerror=alert(2)>"\033[1m\376')" odd_file odd_symbol`,
+    objcopy --strip-debug --redefine-sym take_both="$(printf '<img/src=x/onerror=alert>"\033[1m\376')" odd_file odd_symbol`,
   source]);
   return {withFile: ['./odd_file', 'hostile_names'], withSymbol: ['./odd_symbol', 'hostile_names']};
 }
