@@ -54,6 +54,7 @@ report::Report conclude(trace::Source& source, const Model& model, Circumstances
   detect::Output output = detect::run_detectors(
       {model, waits, requests, circumstances.was_stopped, circumstances.has_unseen_ordering,
        !report.gaps.empty(), [&](const trace::Race& race) { return names.judge_guess(race); }});
+  if (options.amend) options.amend(output);
   std::ranges::move(circumstances.gaps, std::back_inserter(report.gaps));
   std::ranges::move(output.gaps, std::back_inserter(report.gaps));
   report.coverage = symbols::name_coverage(catalog, names, report.gaps);
@@ -63,6 +64,7 @@ report::Report conclude(trace::Source& source, const Model& model, Circumstances
   options.suppressions.apply(report);
   if (options.wants_contention) report.contention = symbols::name_contention(model, names);
   if (options.wants_graph) report.graph = symbols::name_graph(model, report.findings, names);
+  if (options.annotate) options.annotate(names, report);
   report.remarks.assign(names.remarks().begin(), names.remarks().end());
   timeline::draw(report, options.drawings, source, model, names, options.progress);
   if (catalog.processes.size() > 1) report.program = printable(catalog.processes[ProcessId{1}].program);

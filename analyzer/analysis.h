@@ -1,8 +1,10 @@
 // The pipeline from a trace to a report: read, model, detect, name.
 #pragma once
 
+#include "analyzer/detect/detector.h"
 #include "analyzer/model/rolling_requests.h"
 #include "analyzer/report/suppressions.h"
+#include "analyzer/symbols/names.h"
 #include "analyzer/timeline/wishes.h"
 #include "analyzer/trace/recording.h"
 
@@ -15,6 +17,9 @@ struct AnalysisOptions {
   bool wants_graph = false;
   model::RollingRequests* rolling = nullptr;  // for a trace that cannot be read again
   timeline::Wishes drawings;
+  // For a caller who knows more of the run than its trace does.
+  std::function<void(detect::Output&)> amend{};
+  std::function<void(symbols::Names&, report::Report&)> annotate{};
   trace::Progress progress = [](auto&&...) {};
 };
 

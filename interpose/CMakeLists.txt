@@ -3,7 +3,7 @@ find_path(LIBUNWIND_INCLUDE_DIR libunwind-dynamic.h REQUIRED)
 find_path(ZYDIS_INCLUDE_DIR Zydis/Zydis.h REQUIRED)
 
 file(GLOB sources CONFIGURE_DEPENDS *.cc ../runtime/*.cc ../runtime/support/*.cc ../runtime/trace/*.cc
-     ../runtime/patch/*.cc ../runtime/race/*.cc)
+     ../runtime/patch/*.cc ../runtime/race/*.cc ../runtime/schedule/*.cc ../runtime/schedule/strategies/*.cc)
 add_library(unknot_preload SHARED ${sources})
 set_target_properties(unknot_preload PROPERTIES
   OUTPUT_NAME unknot

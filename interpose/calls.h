@@ -1,8 +1,7 @@
 // The calls that pthread's wrappers and C11's have in common.
 #pragma once
 
-#include "interpose/real.h"
-#include "interpose/stand_ins.h"
+#include "interpose/controlled.h"
 #include "runtime/seam.h"
 #include "runtime/sync/posix_deadline.h"
 
@@ -104,8 +103,8 @@ class Condition {
 
 inline int create_thread(Caller caller, pthread_t* thread, const pthread_attr_t* attributes,
                          seam::StartRoutine routine, void* argument) {
-  start_race_detector();  // a library's constructor may come before ours, and code must be patched before
-                          // threads run it
+  start_runtime();  // a library's constructor may come before ours, and code must be patched before threads
+                    // run it
   return seam::create_thread(caller, thread, attributes, routine, argument, real().pthread_create);
 }
 

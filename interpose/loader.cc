@@ -4,16 +4,27 @@
 // The loader finds its caller's RUNPATH, $ORIGIN and namespace by the return address. So dlopen and
 // dlmopen must end in a jump: this file alone is compiled with tail calls, and a test holds it to that.
 #include "interpose/calls.h"
+#include "runtime/schedule/accesses.h"
 
 using namespace unknot;
 using namespace unknot::interpose;
+
+namespace {
+
+[[gnu::noinline]] void* open_and_patch(const char* name, int flags, uintptr_t caller) {
+  const schedule::InnerLocked holds_the_loader;
+  void* library = race::open_library(name, flags, reinterpret_cast<const void*>(real().dlopen), caller);
+  if (schedule::is_on) schedule::accesses::list_modules();
+  return library;
+}
+
+}  // namespace
 
 UNKNOT_EXPORT void* dlopen(const char* library, int flags) {
   if ((flags & RTLD_DEEPBIND) != 0 && library != nullptr)
     trace::lives::unseen(format::Unseen::deep_binding, library);
   const auto caller = reinterpret_cast<uintptr_t>(__builtin_return_address(0));
-  if (race::is_on)
-    return race::open_library(library, flags, reinterpret_cast<const void*>(real().dlopen), caller);
+  if (race::is_on) return open_and_patch(library, flags, caller);
   return real().dlopen(library, flags);
 }
 
@@ -23,6 +34,7 @@ UNKNOT_EXPORT void* dlmopen(Lmid_t space, const char* library, int flags) {
 }
 
 UNKNOT_EXPORT int dlclose(void* library) {
+  const schedule::InnerLocked holds_the_loader;
   const int result = race::is_on ? race::close_library(library, real().dlclose) : real().dlclose(library);
   seam::unloaded();
   return result;

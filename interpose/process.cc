@@ -18,6 +18,10 @@ namespace {
 template <typename Call>
 int launch(Caller caller, Origin origin, const char* program, char* const* environment, const pid_t& child,
            Call call) {
+  if (schedule::is_on) schedule::lives::launching(caller, origin == Origin::exec);
+  const support::OnExit launched([&] {
+    if (schedule::is_on) schedule::lives::launched(child);
+  });
   const bool has_name = support::is_readable(reinterpret_cast<uintptr_t>(program) & ~uintptr_t{7});
   const trace::lives::Birth birth = trace::lives::creating_process(caller, origin, has_name ? program : "");
   if (birth.id == format::BirthId::none) return call(environment);

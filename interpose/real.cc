@@ -1,12 +1,16 @@
 #include "interpose/real.h"
 
+#include <utility>
+
+#include "interpose/controlled.h"
 #include "interpose/primitives.h"
-#include "interpose/stand_ins.h"
+#include "runtime/schedule/server.h"
 #include "runtime/seam.h"
 
 namespace unknot::interpose {
 
 constinit RealFunctions real_functions{};
+constinit RealFunctions uncontrolled{};
 constinit std::atomic<bool> is_bound = false;
 
 namespace {
@@ -17,14 +21,34 @@ void bind(Function& function, const char* name, const char* version = nullptr) {
                                                            : dlsym(RTLD_NEXT, name));
 }
 
-[[gnu::constructor]] void on_load() {
-  real();
-  seam::start(start_race_detector);
+void start_patching() {
+  race::StandIns stand_ins{allocator_stand_ins(),
+                           {mapping_stand_ins(), descriptor_stand_ins(), signal_stand_ins()},
+                           string_stand_ins()};
+  if (schedule::server::prepare())
+    stand_ins.controlled = {time_stand_ins(), thread_stand_ins(), outside_stand_ins(), detours()};
+  race::start(stand_ins);
 }
 
-[[gnu::destructor]] void on_exit() { seam::stop(); }
+[[gnu::constructor]] void on_load() { start_runtime(); }
+
+[[gnu::destructor]] void on_exit() { seam::stop(UNKNOT_CALLER); }
 
 }  // namespace
+
+void start_runtime() {
+  static constinit bool is_started = false;
+  if (std::exchange(is_started, true)) return;
+  real();
+  seam::start(start_patching);
+  if (schedule::board == nullptr) return;
+  const int program_errno = errno;
+  uncontrolled = real_functions;
+  for (const auto control : {control_locks, control_threads, control_names}) control(real_functions);
+  schedule::server::start(uncontrolled._Fork);
+  if (!schedule::is_on) real_functions = uncontrolled;
+  errno = program_errno;
+}
 
 // No second thread exists yet, since making one takes a wrapper. A dlsym that succeeds does not allocate.
 void bind_real_functions() {

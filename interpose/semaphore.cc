@@ -79,7 +79,10 @@ UNKNOT_EXPORT int sem_post(sem_t* semaphore) {
   return seam::release(UNKNOT_CALLER, subject_of(semaphore), [=] { return real().sem_post(semaphore); });
 }
 
-UNKNOT_EXPORT int sem_getvalue(sem_t* semaphore, int* value) { return real().sem_getvalue(semaphore, value); }
+UNKNOT_EXPORT int sem_getvalue(sem_t* semaphore, int* value) {
+  seam::step(UNKNOT_CALLER, subject_of(semaphore), format::Action::try_lock);
+  return real().sem_getvalue(semaphore, value);
+}
 
 // System V's are not followed, and the report says so.
 UNKNOT_EXPORT int semop(int set, sembuf* operations, size_t count) {

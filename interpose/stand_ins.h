@@ -34,10 +34,4 @@ Redirections string_stand_ins();
 Redirections descriptor_stand_ins();
 Redirections signal_stand_ins();
 
-inline void start_race_detector() {
-  race::start({allocator_stand_ins(),
-               {mapping_stand_ins(), descriptor_stand_ins(), signal_stand_ins()},
-               string_stand_ins()});
-}
-
 }  // namespace unknot::interpose

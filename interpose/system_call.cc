@@ -16,7 +16,8 @@ struct SystemCall {
   // Returns the error number.
   int operator()() {
     const auto& [a, b, c, d, e, f] = arguments;
-    result = arch::system_call(number, a, b, c, d, e, f);
+    result = number == SYS_futex && schedule::is_on ? controlled_futex(arguments)
+                                                    : arch::system_call(number, a, b, c, d, e, f);
     return result < 0 && result > -4096 ? static_cast<int>(-result) : 0;
   }
 };
@@ -35,7 +36,7 @@ int futex(Caller caller, SystemCall& call) {
     case FUTEX_CMP_REQUEUE:
       return seam::signal(caller, word, Flags().with(Flag::all, static_cast<int>(call.arguments[2]) > 1),
                           make);
-    default: return call();
+    default: seam::step(caller, word, format::Action::signal); return call();
   }
 }
 

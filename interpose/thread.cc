@@ -33,6 +33,7 @@ UNKNOT_EXPORT int pthread_clockjoin_np(pthread_t thread, void** result, clockid_
 UNKNOT_EXPORT int pthread_detach(pthread_t thread) { return detach_thread(UNKNOT_CALLER, thread); }
 
 UNKNOT_EXPORT int pthread_cancel(pthread_t thread) {
+  seam::step(UNKNOT_CALLER, thread, format::Action::change);
   trace::lives::acting_on(UNKNOT_CALLER, format::Op::cancel, thread);
   return real().pthread_cancel(thread);
 }

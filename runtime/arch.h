@@ -76,6 +76,9 @@ inline uintptr_t return_address_slot(uintptr_t caller_stack_pointer) {
   asm("push %rbp\n mov %rsp, %rbp\n mov %rdx, %rsp\n call *%rsi\n leave\n ret");
 }
 
+// Where a signal's handler returns to. Unwinders know a signal frame by just these two instructions.
+[[gnu::naked]] inline void return_from_signal() { asm("movq $15, %rax\n syscall"); }
+
 constexpr const char* unwinder_library = "libunwind-x86_64.so.8";
 constexpr const char* old_condition_version = "GLIBC_2.2.5";
 constexpr const char* new_condition_version = "GLIBC_2.3.2";

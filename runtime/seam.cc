@@ -1,5 +1,6 @@
 #include "runtime/seam.h"
 
+#include "runtime/schedule/accesses.h"
 #include "runtime/trace/inheritance.h"
 
 namespace unknot::seam {
@@ -29,6 +30,7 @@ struct Launch {
   std::atomic<bool> has_begun;
   lives::Birth birth;
   race::Thread* checked;
+  schedule::Seat* seat;
   StartRoutine routine;
   void* argument;
 };
@@ -57,8 +59,10 @@ Launch* claim_launch() {
 
 void* run_thread(void* argument) {
   Launch& launch = *static_cast<Launch*>(argument);
+  if (launch.seat != nullptr) schedule::lives::thread_begins(*launch.seat, __builtin_frame_address(0));
   threads::begin(*launch.birth.child, format::Origin::thread, launch.birth.id);
   race::thread_begins(launch.checked);
+  if (launch.seat != nullptr) schedule::lives::thread_is_traced(UNKNOT_CALLER);
   const StartRoutine routine = launch.routine;
   argument = launch.argument;
   launch.has_begun = true;
@@ -92,7 +96,17 @@ void start(void (*start_patching)()) {
   errno = program_errno;
 }
 
-void stop() { lives::exiting(); }
+void stop(Caller caller) {
+  if (schedule::is_on) schedule::arrive(caller, {.action = Action::exit});
+  lives::exiting();
+}
+
+void step(Caller caller, pthread_t thread, Action action) {
+  if (!schedule::is_on) return;
+  const schedule::Seat* seat = schedule::lives::find(thread);
+  schedule::arrive(caller,
+                   {.object = seat != nullptr ? key_of(*seat) : schedule::Key::none, .action = action});
+}
 
 void explain_refusal(Caller caller, Subject subject, int error) {
   if (error == EDEADLK) events::fault(caller, subject, format::Fault::relock_refused);
@@ -104,6 +118,9 @@ void explain_refusal(Caller caller, Subject subject, int error) {
 
 int once(Caller caller, pthread_once_t* control, void (*routine)(), OnceFunction call) {
   OnceCall pending{caller, {control, ObjectType::once}, routine};
+  // Libraries call it all the time. Only the systematic search needs to know of those who find it done.
+  if (schedule::is_on && (!glibc::is_done(control) || schedule::is_searching()))
+    step(caller, pending.subject, glibc::is_done(control) ? Action::read : Action::change);
   if (glibc::is_done(control)) {
     observers::passed_once(caller, pending.subject, false);
     return call(control, routine);
@@ -122,21 +139,28 @@ int once(Caller caller, pthread_once_t* control, void (*routine)(), OnceFunction
 
 int create_thread(Caller caller, pthread_t* handle, const pthread_attr_t* attributes, StartRoutine routine,
                   void* argument, CreateFunction call) {
+  schedule::Seat* const seat = schedule::lives::creating_thread(caller, attributes);
   Launch* launch = claim_launch();
   const lives::Birth birth =
       launch != nullptr ? lives::creating_thread(caller, is_detached(attributes)) : lives::Birth{};
   if (birth.child == nullptr) {
     if (launch != nullptr) launch->users = 0;
+    if (seat != nullptr) schedule::lives::created_thread(*seat, nullptr);
     return call(handle, attributes, routine, argument);
   }
   const format::ThreadId child = birth.child->id;
   launch->has_begun = false;
   launch->birth = birth;
+  launch->seat = seat;
   race::Thread* const checked = launch->checked =
       race::is_on ? race::creating_thread(caller, child, attributes) : nullptr;
   launch->routine = routine;
   launch->argument = argument;
-  const int error = call(handle, attributes, run_thread, launch);
+  const int error = [&] {
+    const schedule::InnerLocked holds_the_list_of_stacks;
+    return call(handle, attributes, run_thread, launch);
+  }();
+  if (seat != nullptr) schedule::lives::created_thread(*seat, error == 0 ? handle : nullptr);
   if (error == 0) lives::publish(handle, child, launch->has_begun);
   launch->users -= error == 0 ? 1 : 2;
   lives::created(birth, error == 0);
@@ -148,9 +172,12 @@ int create_thread(Caller caller, pthread_t* handle, const pthread_attr_t* attrib
 }
 
 pid_t fork(Caller caller, pid_t (*call)()) {
+  const bool is_controlled = schedule::is_on;
+  if (is_controlled) schedule::lives::forking(caller);
   const lives::Birth birth = lives::creating_process(caller, format::Origin::fork, {});
   threads::fork_birth = birth.id;
   const pid_t child = call();
+  if (is_controlled) schedule::lives::forked(child);
   if (child == 0) {
     const Scope announces_the_child;
   } else {
@@ -165,6 +192,7 @@ void unloaded() {
 }
 
 void unmapped(const void* start, size_t size) {
+  if (schedule::self != nullptr) schedule::accesses::before_unmapping();
   objects::forget_mappings(reinterpret_cast<uintptr_t>(start), size);
 }
 

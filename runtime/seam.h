@@ -8,11 +8,14 @@
 #include <cerrno>
 
 #include "runtime/observers.h"
+#include "runtime/schedule/lives.h"
+#include "runtime/schedule/scheduler.h"
 #include "runtime/trace/lives.h"
 #include "runtime/trace/unwinder.h"
 
 namespace unknot::seam {
 
+using format::Action;
 using format::Flag;
 using format::Flags;
 using format::ObjectType;
@@ -21,13 +24,32 @@ using trace::Subject;
 
 // From the library's constructor and destructor.
 void start(void (*start_patching)());
-void stop();
+void stop(Caller caller);
 
 // Whether the call comes from our own unwinder, whose locks are not the program's and guard nothing.
 inline bool is_inner_call() { return trace::unwinder::is_walking; }
 
+// Under the scheduler, another thread may run here. It comes before anything is recorded, so that the trace
+// has the order in which things took effect.
+[[gnu::always_inline]] inline void step(Caller caller, Subject subject, Action action,
+                                        const volatile void* released = nullptr) {
+  if (schedule::is_on) [[unlikely]] {
+    schedule::arrive(caller, subject, action, released);
+  }
+}
+
+// The same for a call that acts on a thread.
+void step(Caller caller, pthread_t thread, Action action);
+
+constexpr Action acquisition(Flags flags) {
+  return flags.has(Flag::tried)   ? Action::try_lock
+         : flags.has(Flag::timed) ? Action::lock_shared_or_timed
+                                  : Action::lock;
+}
+
 template <typename Call>
 int initialise(Caller caller, Subject subject, Call call) {
+  step(caller, subject, Action::change);
   trace::events::initialising(caller, subject);
   const int error = call();
   if (error == 0) trace::events::initialised(caller, subject);
@@ -36,6 +58,7 @@ int initialise(Caller caller, Subject subject, Call call) {
 
 template <typename Call>
 int destroy(Caller caller, Subject subject, Call call) {
+  step(caller, subject, Action::change);
   trace::events::destroying(caller, subject);
   return call();
 }
@@ -48,6 +71,7 @@ void explain_refusal(Caller caller, Subject subject, int error);
 // For a lock or a semaphore. `call` fails with EBUSY or EAGAIN rather than wait.
 template <typename Call>
 [[gnu::always_inline]] inline int try_acquire(Caller caller, Subject subject, Flags flags, Call call) {
+  step(caller, subject, acquisition(flags));
   if (subject.type != ObjectType::mutex) trace::events::notice(caller, subject);
   const int error = call();
   if (is_acquired(error)) [[likely]] {
@@ -87,12 +111,14 @@ template <typename Try, typename Block>
 // An unlock or a post.
 template <typename Call>
 [[gnu::always_inline]] inline int release(Caller caller, Subject subject, Call call) {
+  step(caller, subject, Action::unlock);
   observers::releasing(caller, subject);
   return call();
 }
 
 template <typename Call>
 int wait_for_signal(Caller caller, Subject condition, Subject mutex, Flags flags, Call call) {
+  step(caller, condition, Action::wait, mutex.address);
   const trace::events::Wait wait = observers::waiting_with(caller, condition, mutex, flags);
   if (!wait.object) return call();
   const auto finish = [&](Flags outcome, bool holds_mutex) {
@@ -109,6 +135,7 @@ int wait_for_signal(Caller caller, Subject condition, Subject mutex, Flags flags
 // A wait that has no mutex.
 template <typename Call>
 int wait_on_futex(Caller caller, Subject futex, Flags flags, Call call) {
+  step(caller, futex, Action::wait);
   const trace::events::Wait wait = trace::events::waiting(caller, futex, flags);
   int error = ECANCELED;
   const support::OnExit woken(
@@ -118,12 +145,14 @@ int wait_on_futex(Caller caller, Subject futex, Flags flags, Call call) {
 
 template <typename Call>
 int signal(Caller caller, Subject subject, Flags flags, Call call) {
+  step(caller, subject, Action::signal);
   observers::signalling(caller, subject, flags);
   return call();
 }
 
 template <typename Call>
 int meet(Caller caller, Subject barrier, Call call) {
+  step(caller, barrier, Action::meet);
   const observers::Arrival arrival = observers::arriving(caller, barrier);
   const support::OnExit departed([&] { observers::departed(barrier, arrival); });
   return call();
@@ -139,6 +168,7 @@ int create_thread(Caller caller, pthread_t* handle, const pthread_attr_t* attrib
 
 template <typename Call>
 int join(Caller caller, pthread_t handle, Flags flags, Call call) {
+  step(caller, handle, acquisition(flags));
   const trace::lives::Joinee thread = trace::lives::joining(caller, handle, flags);
   support::OnExit cancelled([] { trace::events::gave_up(Flag::cancelled); });
   const int error = call();
@@ -156,6 +186,7 @@ int join(Caller caller, pthread_t handle, Flags flags, Call call) {
 // The change is recorded beforehand too, because it may take the processor from the caller.
 template <typename Call>
 int reschedule(Caller caller, trace::lives::Target target, format::Scheduling change, Call call) {
+  if (schedule::is_on) schedule::arrive(caller, {.action = Action::change});
   trace::lives::scheduling(caller, target, change, Flag::requested);
   const int error = call();
   trace::lives::scheduling(caller, target, change,

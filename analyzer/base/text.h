@@ -35,6 +35,12 @@ bool mentions_any(std::string_view name, std::initializer_list<std::string_view>
 // "a", "a and b", "a, b and c"; past `most` items, "a, b and 7 more".
 std::string listed(const std::vector<std::string>& items, size_t most = 6);
 
+// For a shell, quoted where that is needed.
+std::string shell_command(const std::vector<std::string>& words);
+
+// FNV-1a. Users store what is made of it, so it must not change.
+uint64_t stable_hash(std::string_view bytes);
+
 // "1 thread", "2 threads".
 std::string counted(uint64_t count, std::string_view noun);
 

@@ -5,6 +5,7 @@
 
 #include "analyzer/base/files.h"
 #include "analyzer/report/formats.h"
+#include "runtime/schedule/board.h"
 
 namespace unknot::cli {
 
@@ -38,9 +39,35 @@ struct RunOptions {
   uint64_t size_limit = format::default_size_limit;
 };
 
+struct ExploreOptions {
+  std::vector<std::string> command;
+  std::string folder;
+  schedule::Rules rules;  // `most_steps` is zero unless it is given
+  std::optional<schedule::StrategyId> strategy;
+  std::optional<uint64_t> schedules;
+  std::optional<size_t> jobs;
+  std::optional<uint32_t> preemptions;
+  std::optional<std::chrono::duration<double>> timeout;
+  uint64_t seed = 1;
+  uint64_t most_output = 1 << 20;
+  bool finds_races = true;
+  bool keeps_going = false;
+  bool keeps_outcomes = false;
+  bool is_exhaustive = false;
+};
+
+struct ReplayOptions {
+  std::string schedule;
+  std::vector<std::string> command;
+  std::optional<Path> shrunk;
+  bool uses_debugger = false;
+};
+
 // Both `run` and `record`.
 int run(const RunOptions& options, const ReportOptions& report_options);
 int analyze(const Path& trace, const ReportOptions& options);
+int explore(const ExploreOptions& options, const ReportOptions& report_options);
+int replay(const ReplayOptions& options, const ReportOptions& report_options);
 int dump(const Path& trace);
 
 }  // namespace unknot::cli

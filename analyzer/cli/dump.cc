@@ -16,7 +16,7 @@ constexpr std::array op_names{"",         "process", "module",  "site",   "start
                               "created",  "join",    "detach",  "cancel", "name",    "reap",    "exit",
                               "schedule", "declare", "destroy", "block",  "acquire", "give-up", "release",
                               "wait",     "wake",    "signal",  "arrive", "depart",  "fault",   "await",
-                              "unseen",   "read",    "write",   "race",   "patched"};
+                              "unseen",   "read",    "write",   "race",   "patched", "step"};
 static_assert(op_names.size() == raw(Op::limit_));
 
 constexpr std::array origin_names{"unknown", "thread", "fork", "exec", "spawn"};

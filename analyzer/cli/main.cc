@@ -1,6 +1,7 @@
 // The command line.
 #include <CLI/CLI.hpp>
 
+#include "analyzer/cli/explore_options.h"
 #include "analyzer/cli/grade_options.h"
 #include "analyzer/cli/manual_options.h"
 #include "analyzer/cli/reporter.h"
@@ -14,6 +15,7 @@ constexpr const char* overview =
     R"(unknot finds deadlocks, lost signals, priority inversion and misuse of pthreads in unmodified programs.
 
 Start with:  unknot run ./a.out
+For bugs that few runs show:  unknot explore ./a.out
 Build the program with -g to see its source lines.)";
 
 constexpr const char* statuses =
@@ -49,6 +51,32 @@ void add_report_options(CLI::App& command, ReportOptions& options) {
   command.add_flag("--stats", options.stats, "List the most contended locks");
 }
 
+void add_timeout(CLI::App& command, std::optional<std::chrono::duration<double>>& timeout,
+                 const char* description) {
+  const auto set = [&timeout](const std::string& text) {
+    char* end = nullptr;
+    const double seconds = std::strtod(text.c_str(), &end);
+    if (*end != '\0' || !(seconds > 0 && seconds < 1e9))
+      throw CLI::ValidationError("--timeout", "'" + text + "' is not a positive number of seconds");
+    timeout = std::chrono::duration<double>(seconds);
+  };
+  command.add_option_function<std::string>("--timeout", set, description)->type_name("SECONDS");
+}
+
+void add_size(CLI::App& command, const char* name, uint64_t& size, const char* description) {
+  const auto set = [name, &size](const std::string& text) {
+    size = format::parse_size(text);
+    if (size == 0) throw CLI::ValidationError(name, "'" + text + "' is not a size such as 500M or 2G");
+  };
+  command.add_option_function<std::string>(name, set, description)->type_name("SIZE");
+}
+
+void add_footer(CLI::App& command, const char* operands = "") {
+  command.footer(fmt::format(
+      "The program and its arguments come last:  unknot {} {}[OPTIONS] [--] PROGRAM [ARGS...]\n\n{}",
+      command.get_name(), operands, statuses));
+}
+
 CLI::Option* add_run_options(CLI::App& command, RunOptions& options, const char* trace_description) {
   CLI::Option* trace =
       command.add_option("-o,--output", options.trace, trace_description)->type_name("TRACE");
@@ -65,36 +93,20 @@ CLI::Option* add_run_options(CLI::App& command, RunOptions& options, const char*
                   "Run the program on unknot's own mutexes, conditions and semaphores")
       ->check(CLI::IsMember({"fast", "fair", "inherit"}, CLI::ignore_case))
       ->type_name("");
-  const auto set_timeout = [&options](const std::string& text) {
-    char* end = nullptr;
-    const double seconds = std::strtod(text.c_str(), &end);
-    if (*end != '\0' || !(seconds > 0 && seconds < 1e9))
-      throw CLI::ValidationError("--timeout", "'" + text + "' is not a positive number of seconds");
-    options.timeout = std::chrono::duration<double>(seconds);
-  };
-  command
-      .add_option_function<std::string>("--timeout", set_timeout,
-                                        "Then stop the program, and report on what was seen")
-      ->type_name("SECONDS");
-  const auto set_size = [&options](const std::string& text) {
-    options.size_limit = format::parse_size(text);
-    if (options.size_limit == 0)
-      throw CLI::ValidationError("--max-trace-size", "'" + text + "' is not a size such as 500M or 2G");
-  };
-  command
-      .add_option_function<std::string>("--max-trace-size", set_size,
-                                        "Stop recording there, and let the program run on (default 4G)")
-      ->type_name("SIZE");
-  command.footer("The program and its arguments come last:  unknot " + command.get_name() +
-                 " [OPTIONS] [--] PROGRAM [ARGS...]\n\n" + statuses);
+  add_timeout(command, options.timeout, "Then stop the program, and report on what was seen");
+  add_size(command, "--max-trace-size", options.size_limit,
+           "Stop recording there, and let the program run on (default 4G)");
+  add_footer(command);
   return trace;
 }
 
 // Takes the program and its arguments off the end, so that the parser never sees or interprets them.
-std::vector<std::string> take_command(const CLI::App& command, std::vector<std::string>& words) {
+std::vector<std::string> take_command(const CLI::App& command, std::vector<std::string>& words,
+                                      int operands = 0) {
   auto word = words.begin() + 1;
-  while (word != words.end() && *word != "--" && word->starts_with('-')) {
-    const CLI::Option* option = command.get_option_no_throw(*word++);
+  while (word != words.end() && *word != "--" && (word->starts_with('-') || operands-- > 0)) {
+    const CLI::Option* option = word->starts_with('-') ? command.get_option_no_throw(*word) : nullptr;
+    ++word;
     if (option != nullptr && option->get_items_expected_min() != 0 && word != words.end()) ++word;
   }
   std::vector<std::string> program(word != words.end() && *word == "--" ? word + 1 : word, words.end());
@@ -128,6 +140,19 @@ int dispatch(std::vector<std::string> words) {
   CLI::App* dumping = app.add_subcommand("dump", "Print a trace's events, one a line");
   for (CLI::App* command : {analyzing, dumping})
     command->add_option("TRACE", trace, "A trace's folder, or a RAPID file")->required()->type_name("");
+  ExploreOptions explore_options;
+  CLI::App* exploring =
+      app.add_subcommand("explore", "Run a program under many schedules, and keep one that fails");
+  add_explore_options(*exploring, explore_options);
+  add_timeout(*exploring, explore_options.timeout, "Then stop, and report on the schedules so far");
+  add_size(*exploring, "--max-output", explore_options.most_output, "Of one schedule (default 1M)");
+  add_report_options(*exploring, report_options);
+  add_footer(*exploring);
+  ReplayOptions replay_options;
+  CLI::App* replaying = app.add_subcommand("replay", "Run one saved schedule again");
+  add_replay_options(*replaying, replay_options);
+  add_report_options(*replaying, report_options);
+  add_footer(*replaying, "SCHEDULE ");
   GradeOptions grade_options;
   const CLI::App* grading = add_grade_command(app, grade_options);
   app.require_subcommand(1);
@@ -142,6 +167,8 @@ int dispatch(std::vector<std::string> words) {
   }
   if (words[0] == "run" || words[0] == "record")
     run_options.command = take_command(*app.get_subcommand(words[0]), words);
+  if (words[0] == "explore") explore_options.command = take_command(*exploring, words);
+  if (words[0] == "replay") replay_options.command = take_command(*replaying, words, 1);
   try {
     app.parse(std::vector(words.rbegin(), words.rend()));
   } catch (const CLI::Success& request) {
@@ -151,6 +178,10 @@ int dispatch(std::vector<std::string> words) {
   }
   if (analyzing->parsed()) return analyze(trace, report_options);
   if (grading->parsed()) return grade(grade_options);
+  if (exploring->parsed() && explore_options.command.empty())
+    throw Error("name the program to run, as in: unknot explore ./a.out");
+  if (exploring->parsed()) return explore(explore_options, report_options);
+  if (replaying->parsed()) return replay(replay_options, report_options);
   if (dumping->parsed()) return dump(trace);
   if (run_options.command.empty()) throw Error("name the program to run, as in: unknot run ./a.out");
   if (recording->parsed() && run_options.trace.empty()) throw Error("the trace's folder needs a name");

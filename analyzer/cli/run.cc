@@ -136,6 +136,13 @@ int run(const RunOptions& options, const ReportOptions& report_options) {
   if (!options.watches && outcome.ending == Ending::exited)
     return finish_recording(options, recording, outcome);
   report::Report report = analyze_recording(recording, model, analysis);
+  for (report::Finding& finding : report.findings) {
+    if (finding.evidence != report::Evidence::predicted || finding.severity != report::Severity::error)
+      continue;
+    const std::string endless = outcome.ending > Ending::hang ? " --endless" : "";
+    finding.command =
+        printable(fmt::format("unknot explore --no-races{} -- {}", endless, shell_command(options.command)));
+  }
   if (outcome.fatal_signal != 0) {
     report.remarks.push_back(fmt::format("the program was ended by signal {} ({})", outcome.fatal_signal,
                                          strsignal(outcome.fatal_signal)));

@@ -27,6 +27,7 @@ struct Step {
 struct Anchor {
   SiteId site{};
   SiteId outer{};
+  bool is_loop = false;  // the thread may have been at any of its lines, so only the function counts
 };
 
 // An edge of the lock graph that is part of the finding.

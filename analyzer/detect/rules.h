@@ -122,6 +122,25 @@ inline constexpr std::array rules = std::to_array<Rule>({
      "Unlock on every path out of the thread. Whoever asks for this lock next will wait for ever."},
     {"misuse/never-joined", "Join the thread before the program ends, or detach it."},
     {"misuse/posted-above-one", "Post once for each wait. At 2, this semaphore lets two threads in at once."},
+    {"crash/assertion",
+     "The assertion holds in most schedules but not in this one. Follow the story back to where another "
+     "thread changed what it relies on."},
+    {"crash/abort", "Look at the program's last output, and at what the other threads did just before."},
+    {"crash/signal",
+     "Look for something that is used before another thread has set it up, or after another has freed it."},
+    {"livelock/spinning",
+     "Nothing that these loops read will change again. Look for threads that each wait for the other, or a "
+     "flag that is never set, or is not atomic and was read only once. If the program is meant to run for "
+     "ever, add --endless."},
+    {"livelock/kept-out",
+     "A thread that does not want to enter must not hold the others up. Let each say whether it wants to, as "
+     "Peterson's lock does."},
+    {"mutual-exclusion/overlap",
+     "Another thread can run between any two accesses of the entry protocol. Announce yourself before you "
+     "look, or test and set in one atomic step."},
+    {"starvation/unbounded",
+     "Remember who is waiting: hand out tickets, pass the lock to the next waiter, or put a turnstile before "
+     "the entry."},
     {"starvation/overtaken",
      "Use a lock that serves its waiters in order, or do less while holding this one."},
 });

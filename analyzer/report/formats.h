@@ -17,6 +17,13 @@ std::string to_perfetto(const Report& report);
 // What is gathered only if a format asks for it.
 enum class Extra : uint8_t { none, graph, pictures, long_timeline };
 
+struct StoryLine {
+  std::string text;
+  std::string source{};
+  bool is_heading = false;
+};
+std::vector<StoryLine> to_lines(const Story& story);
+
 struct FileFormat {
   std::string_view option;
   std::string_view description;

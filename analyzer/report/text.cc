@@ -39,7 +39,33 @@ class Page {
     }
     for (size_t i = 0; i < std::min<size_t>(finding.threads.size(), 6); ++i)
       line("  {} {}", finding.threads[i].thread, finding.threads[i].text);
+    if (finding.story) add(*finding.story);
     wrap(fmt::format("  {} ", paint(green, "hint:")), 8, finding.rule->hint);
+    if (!finding.command.empty())
+      line("  {} {}", paint(green, finding.schedule.empty() ? "confirm:" : "replay:"), finding.command);
+    line("");
+  }
+
+  void add(const Story& story) {
+    line("\n  The schedule, with {} {}:\n", story.switches, story.switches == 1 ? "switch" : "switches");
+    for (const StoryLine& row : to_lines(story))
+      line("    {}{}", row.is_heading ? paint(bold, row.text) : row.text, paint(faint, row.source));
+    if (!story.output.empty()) line("\n  The program's output in this schedule:");
+    for (const std::string& output : story.output) line("    | {}", output);
+    line("");
+  }
+
+  void add(const std::vector<Requirement>& table) {
+    if (table.empty()) return;
+    line("{}", paint(bold, "The marked critical sections"));
+    for (const Requirement& row : table) {
+      line("  {:<17} {} {}", row.name,
+           paint(row.verdict == "held"     ? green
+                 : row.verdict == "broken" ? red
+                                           : yellow,
+                 fmt::format("{:<11}", row.verdict)),
+           row.detail);
+    }
     line("");
   }
 
@@ -72,6 +98,7 @@ class Page {
     if (report.coverage) add(*report.coverage);
     for (const std::string& remark : report.remarks) line("unknot: {}", remark);
     for (const std::string& gap : report.gaps) line("unknot: {} {}", paint(yellow, "not checked:"), gap);
+    if (report.explored && report.explored->schedules != 0) wrap("unknot: ", 8, report.explored->claim);
     const size_t errors = report.count(Severity::error);
     const size_t notes = report.count(Severity::note);
     std::string outcome = errors != 0 ? paint(red, counted(errors, "error"))
@@ -84,7 +111,9 @@ class Page {
     line("unknot: {} ({}{}, {}). Checked: {}. Not checked: {}code that did not run{}.", outcome,
          report.processes > 1 ? counted(report.processes, "process") + ", " : "",
          counted(report.threads, "thread"), counted(report.events, "event"), fmt::join(report.checked, ", "),
-         std::ranges::count(report.checked, "data-race") != 0 ? "" : "data races (--races), ",
+         std::ranges::count(report.checked, "data-race") != 0 ? ""
+         : report.explored                                    ? "data races, "
+                                                              : "data races (--races), ",
          report.gaps.empty() ? "" : ", and the above");
   }
 
@@ -102,7 +131,7 @@ class Page {
   static constexpr fmt::text_style yellow = fmt::emphasis::bold | fg(fmt::terminal_color::yellow);
 
   std::string paint(const fmt::text_style& style, std::string_view plain) const {
-    return in_colour_ ? fmt::format(style, "{}", plain) : std::string(plain);
+    return in_colour_ && !plain.empty() ? fmt::format(style, "{}", plain) : std::string(plain);
   }
 
   void wrap(std::string start, size_t indent, std::string_view words) {
@@ -200,6 +229,8 @@ std::string to_text(const Report& report, bool in_colour) {
   for (const Finding& finding : report.findings) {
     if (finding.severity == Severity::error) page.add(finding);
   }
+  if (report.story) page.add(*report.story);
+  if (report.explored) page.add(report.explored->requirements);
   if (report.contention) page.add(*report.contention);
   page.add_summary(report);
   return std::move(page.text);

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "analyzer/base/text.h"
+
 namespace unknot::symbols {
 namespace {
 
@@ -32,6 +34,7 @@ std::vector<std::string> keys_outermost_first(const Stack& stack) {
 
 std::string key_of(const detect::Anchor& anchor, bool is_foreign, Names& names) {
   const Stack& stack = names.stack(anchor.site);
+  if (const Frame* frame = user_frame(stack); anchor.is_loop && frame != nullptr) return frame->function;
   if (anchor.outer == SiteId::none || is_foreign) return key_of(user_frame(stack));
   const std::vector<std::string> inner = keys_outermost_first(stack);
   const std::vector<std::string> outer = keys_outermost_first(names.stack(anchor.outer));
@@ -63,12 +66,7 @@ std::string pattern_of(const detect::Finding& finding, bool is_foreign, Names& n
   return fmt::format("{}", fmt::join(keys, "\n"));
 }
 
-// FNV-1a. Fingerprints are stored by users, so this must not change.
-std::string fingerprint_of(std::string_view text) {
-  uint64_t hash = 0xcbf29ce484222325;
-  for (const char byte : text) hash = (hash ^ static_cast<uint8_t>(byte)) * 0x100000001b3;
-  return fmt::format("{:016x}", hash);
-}
+std::string fingerprint_of(std::string_view text) { return fmt::format("{:016x}", stable_hash(text)); }
 
 std::string origin_of(ThreadId id, const model::Model& model, Names& names) {
   const trace::Catalog& catalog = model.catalog();

@@ -14,7 +14,9 @@ using Clock = std::chrono::steady_clock;
 // A live thread may be between taking a number and writing its event, but hardly for this long.
 constexpr auto patience = std::chrono::milliseconds(400);
 
-bool names_a_thread(Op op) { return op != Op::module && op != Op::declare && op != Op::patched; }
+bool names_a_thread(Op op) {
+  return op != Op::module && op != Op::declare && op != Op::patched && op != Op::step;
+}
 
 bool is_well_formed(const Record& record) {
   const bool has_object = record.object > format::ObjectId::scheduling;
@@ -26,6 +28,7 @@ bool is_well_formed(const Record& record) {
     case Op::detach:
     case Op::cancel: return record.peer != 0;
     case Op::declare: return has_object && (record.kind & 0xf) < raw(ObjectType::memory);
+    case Op::step: return record.kind < raw(format::Action::limit_);
     case Op::fault: return record.kind < raw(format::Fault::limit_);
     case Op::unseen: return record.kind < raw(format::Unseen::limit_);
     case Op::block: return has_object != (record.peer != 0);

@@ -28,6 +28,9 @@ class Recording : public Source {
   std::vector<std::string> gaps() const override;
   double share_read() const override;
 
+  ThreadId thread_of(format::ThreadId id) const { return translator_->known(id); }
+  SiteId site_of(format::SiteId id) const { return translator_->known(id); }
+
   const Folder& folder() const { return *folder_; }
 
   // For a live trace: read() goes on to what has been recorded by now. False if that is nothing new.

@@ -142,6 +142,7 @@ struct Catalog {
   std::map<format::Unseen, std::string> unseen;
   std::vector<Race> races;
   std::unordered_map<ObjectId, Dwelling> dwellings;
+  std::map<std::pair<ProcessId, uint64_t>, ObjectId> touched;  // the static variables that steps mention
   std::vector<Patch> patches;
   bool has_memory_events = false;
   bool is_foreign = false;  // from another tool: it has labels in place of stacks

@@ -71,6 +71,16 @@ bool Translator::add_race(const format::Record& record, const Event& event, Proc
   return true;
 }
 
+void Translator::add_touched(const format::Record& record, ProcessId process) {
+  if (record.peer == 0 || catalog_.touched.contains({process, record.value})) return;
+  const ObjectId id = catalog_.objects.add({.address = record.value,
+                                            .type = ObjectType::memory,
+                                            .process = process,
+                                            .module = modules_.find(record.peer, catalog_.modules)});
+  catalog_.dwellings[id] = {};
+  catalog_.touched[{process, record.value}] = id;
+}
+
 bool Translator::add_patch(const format::Record& record) {
   const auto numbers = numbers_in(record.text);
   constexpr uint64_t refusals = raw(format::Refusal::limit_);
@@ -186,6 +196,7 @@ bool Translator::learn(const format::Record& record, const Event& event, Process
       }
       return true;
     case Op::race: return add_race(record, event, process);
+    case Op::step: add_touched(record, process); return true;
     case Op::patched: return add_patch(record);
     case Op::declare: declare(record, event.object, event.site, process); return true;
     case Op::destroy: {

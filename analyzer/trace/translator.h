@@ -14,6 +14,9 @@ class Translator {
   ObjectId object(format::ObjectId id) { return objects_.find(id); }
   SiteId site(format::SiteId id) { return sites_.find(raw(id), catalog_.sites); }
   ThreadId thread(uint32_t id);
+  // For ids that come from elsewhere: `none` unless the trace has them.
+  ThreadId known(format::ThreadId id) const { return threads_.known(raw(id)); }
+  SiteId known(format::SiteId id) const { return sites_.known(raw(id)); }
   ProcessId process(const format::Lane& lane);
 
   // Returns false if the record is malformed. For the first pass, and for objects that are recalled.
@@ -46,6 +49,12 @@ class Translator {
       return dense;
     }
 
+    Id known(uint32_t id) const {
+      if (id >> 16 >= books_.size() || !books_[id >> 16]) return Id::none;
+      const auto& page = (*books_[id >> 16])[id >> 8 & 0xff];
+      return page ? (*page)[id & 0xff] : Id::none;
+    }
+
    private:
     using Page = std::array<Id, 256>;
     using Book = std::array<std::unique_ptr<Page>, 256>;
@@ -57,6 +66,7 @@ class Translator {
   bool define_site(SiteId site, std::string_view text);
   void declare(const format::Record& record, ObjectId object, SiteId site, ProcessId process);
   bool add_race(const format::Record& record, const Event& event, ProcessId process);
+  void add_touched(const format::Record& record, ProcessId process);
   bool add_patch(const format::Record& record);
   void name_place(Place place, std::string_view name);
 

@@ -54,8 +54,18 @@ void with_all_registers_saved(Function function) {
 inline uintptr_t thread_pointer() { return reinterpret_cast<uintptr_t>(__builtin_thread_pointer()); }
 
 struct Place {
+  enum class Role : uint8_t {
+    access,
+    whole_update,  // a load and a store in one instruction that is not locked
+    fence,         // these two touch nothing, and have a hook only for the scheduler
+    loop,
+  };
+  // In a shape, above the bits of an Access.
+  static constexpr uint32_t shape_of(Role role) { return static_cast<uint32_t>(role) << Access::shape_bits; }
+
   uintptr_t address;  // within the original instruction
   Access access;
+  Role role = Role::access;
 };
 Place place_of(PlaceId id);
 

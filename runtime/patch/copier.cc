@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "runtime/patch/entry.h"
+#include "runtime/patch/watching.h"
 
 namespace unknot::patch {
 namespace {
@@ -22,7 +23,7 @@ class Copier {
       : survey_(survey), room_(room), at_(room.start), twins_(twins) {}
 
   size_t run() {
-    entry_ = reinterpret_cast<uintptr_t>(&unknot_enter_hook);
+    entry_ = reinterpret_cast<uintptr_t>(is_watching ? &unknot_enter_watching_hook : &unknot_enter_hook);
     if (!fits_32_bits(static_cast<int64_t>(entry_ - room_.start)) ||
         !fits_32_bits(static_cast<int64_t>(entry_ - room_.end))) {
       put({0xff, 0x25, 0, 0, 0, 0});  // jmp *(%rip)

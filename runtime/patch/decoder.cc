@@ -110,6 +110,7 @@ uint16_t shape_of(const ZydisDecodedInstruction& raw, const ZydisDecodedOperand&
   if (operand.mem.segment == ZYDIS_REGISTER_FS) shape |= Access::is_thread_local;
   if ((raw.attributes & ZYDIS_ATTRIB_HAS_LOCK) != 0 || raw.mnemonic == ZYDIS_MNEMONIC_XCHG)
     return shape | Access::is_locked;
+  if ((shape & Access::is_update) != 0) shape |= Place::shape_of(Place::Role::whole_update);
   return shape | (size <= 8 && is_move(raw) ? uint32_t{Access::is_move} : 0);
 }
 
@@ -207,6 +208,7 @@ std::optional<Instruction> decode(Range code, uint32_t offset, uint32_t limit) {
     out.notes = Instruction::names_code;
     out.target = static_cast<int32_t>(raw.raw.imm[0].value.u - code.start);
   }
+  if (raw.mnemonic == ZYDIS_MNEMONIC_MFENCE) out.shape = Place::shape_of(Place::Role::fence);
   const bool is_string = raw.meta.category == ZYDIS_CATEGORY_STRINGOP;
   // A long nop has a memory operand that it never uses. Otherwise only a ModRM byte or a string brings one.
   if (out.kind == Kind::padding || ((raw.attributes & ZYDIS_ATTRIB_HAS_MODRM) == 0 && !is_string)) return out;

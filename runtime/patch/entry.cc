@@ -9,11 +9,12 @@
 // saved 0 or 1 overflows just if the overflow flag was set.
 asm(R"(
   .text
+  .macro unknot_entry name, hook
   .p2align 6
-  .globl unknot_enter_hook
-  .hidden unknot_enter_hook
-  .type unknot_enter_hook, @function
-unknot_enter_hook:
+  .globl \name
+  .hidden \name
+  .type \name, @function
+\name:
   push %rax
   lahf
   seto %al
@@ -28,7 +29,7 @@ unknot_enter_hook:
   push %rbp
   mov 88(%rsp), %esi
   mov %rsp, %rdx
-  call unknot_hook
+  call \hook
   pop %rbp
   pop %r11
   pop %r10
@@ -43,7 +44,10 @@ unknot_enter_hook:
   pop %rax
   mov 16(%rsp), %rdi
   ret $144
-  .size unknot_enter_hook, . - unknot_enter_hook
+  .size \name, . - \name
+  .endm
+  unknot_entry unknot_enter_hook, unknot_hook
+  unknot_entry unknot_enter_watching_hook, unknot_keep_and_watch
 )");
 
 namespace unknot::patch {
@@ -53,7 +57,8 @@ static_assert(offsetof(Registers, access) == 88 &&
               sizeof(Registers) - offsetof(Registers, access) + Registers::red_zone == 144);
 
 constexpr size_t most_places = size_t{1} << place_bits;
-constexpr unsigned address_bits = 64 - Access::shape_bits;
+constexpr unsigned address_bits = 64 - Access::shape_bits - 2;
+constexpr uint32_t shape_mask = (1U << Access::shape_bits) - 1;
 constinit uint64_t* places = nullptr;
 constinit std::atomic<uint32_t> last_place = 0;
 
@@ -91,15 +96,17 @@ void with_all_registers_saved(void (*function)(void*), void* argument) {
 Place place_of(PlaceId id) {
   const auto index = static_cast<uint32_t>(id);
   const uint64_t packed = places[index];
+  const auto shape = static_cast<uint32_t>(packed >> address_bits);
   return {packed & ((uint64_t{1} << address_bits) - 1),
-          {index << Access::shape_bits | static_cast<uint32_t>(packed >> address_bits)}};
+          {index << Access::shape_bits | (shape & shape_mask)},
+          static_cast<Place::Role>(shape >> Access::shape_bits)};
 }
 
 Access add_place(uintptr_t address, uint32_t shape) {
   const uint32_t index = last_place < most_places ? ++last_place : most_places;
-  if (index >= most_places) return {shape};
+  if (index >= most_places) return {shape & shape_mask};
   places[index] = address | uint64_t{shape} << address_bits;
-  return {index << Access::shape_bits | shape};
+  return {index << Access::shape_bits | (shape & shape_mask)};
 }
 
 // The loader looks at the return address to learn who calls it. So the function is entered as if called

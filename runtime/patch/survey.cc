@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cstring>
 
+#include "runtime/patch/watching.h"
+
 namespace unknot::patch {
 namespace {
 
@@ -64,6 +66,30 @@ void note_updates(std::span<Instruction> instructions) {
       break;
     }
   }
+}
+
+// Returns how many hooks it added. A loop that has none would keep the scheduler out for ever.
+template <typename Test>
+uint32_t hook_fences_and_loops(std::span<Instruction> instructions, Test is_target) {
+  constexpr uint32_t fence = Place::shape_of(Place::Role::fence);
+  uint32_t added = 0;
+  bool is_hooked = false;  // since the last place that a branch leads to
+  for (Instruction& one : instructions) {
+    if (is_target(one)) is_hooked = false;
+    // gcc's fence is a locked instruction on the stack.
+    const bool is_fence = one.shape == fence || (one.shape & Access::is_locked) != 0;
+    const bool is_loop = (one.kind == Kind::jump || one.kind == Kind::branch) &&
+                         one.target <= int64_t{one.offset} && one.target >= int64_t{instructions[0].offset} &&
+                         !is_hooked;
+    if (!one.has(Instruction::accesses) && (is_fence || is_loop) && one.rip_field == 0) {
+      one.notes |= Instruction::accesses;
+      one.operand = {Register::rsp};
+      one.shape = is_fence ? fence : Place::shape_of(Place::Role::loop);
+      ++added;
+    }
+    if (one.has(Instruction::accesses)) is_hooked = true;
+  }
+  return added;
 }
 
 }  // namespace
@@ -238,6 +264,9 @@ void Survey::choose_accesses(Function& function) const {
     }
   }
   note_updates(all);
+  if (is_watching)
+    function.accesses += hook_fences_and_loops(
+        all, [this](const Instruction& one) { return (marks_[one.offset] & branched_to) != 0; });
 }
 
 }  // namespace unknot::patch

@@ -35,7 +35,10 @@ void make_atomic(Granule& granule, uintptr_t address, uint8_t bytes) {
   if (granule.is_heap_header != 0) return;
   for (std::atomic<uint64_t>& word : granule.cells) {
     const Cell cell{word.load(relaxed)};
-    if ((cell.bytes() & bytes) != 0 && cell.writes()) release_for(cell, atomic_at(address));
+    if ((cell.bytes() & bytes) == 0) continue;
+    if (cell.writes()) release_for(cell, atomic_at(address));
+    if (listener.on_conflict != nullptr && !threads::current->is_after(cell))
+      listener.on_conflict(cell.place(granule.places[&word - granule.cells.data()]));
   }
   granule.synchronizing |= bytes;
 }
@@ -85,6 +88,10 @@ bool reconsider_loads(Thread& thread) {
                                    uintptr_t address, uint8_t bytes, const Attempt& attempt) {
   const patch::PlaceId place = other.place(granule.places[index].load(relaxed));
   if (granule.cells[index] != other.word || place == patch::PlaceId::none) return false;
+  if (listener.on_conflict != nullptr && !is_ignored(address)) {
+    listener.on_conflict(place);
+    listener.on_conflict(attempt.access.place());
+  }
   if (is_atomic(thread, attempt, other, place)) {
     make_atomic(granule, address, bytes);
     synchronize(thread, granule, address, bytes, attempt.access);
@@ -215,6 +222,20 @@ enum Worth : unsigned {
   }
 }
 
+// What an entry protocol touches is its synchronization.
+[[gnu::noinline]] void on_protocol_access(uintptr_t address, Access access, const Registers& registers,
+                                          const Thread& thread) {
+  const bool is_word = access.has(Access::is_move) && !access.has(Access::is_thread_local) &&
+                       address % Granule::size + access.size() <= Granule::size;
+  const bool is_local = address - registers.stack_pointer() + Registers::red_zone < 256 &&
+                        address - thread.stack_start < thread.stack_size;
+  if (Granule* granule = is_word && !is_local ? shadow::find_or_add(address) : nullptr) {
+    const uint8_t bytes = bytes_of(address, access.size());
+    if ((granule->synchronizing & bytes) != bytes) make_atomic(*granule, address, bytes);
+  }
+  on_unusual_access(address, access, registers);
+}
+
 // By an access's size and kind, and the lowest bits of its address. Zero if it does not fit in one granule.
 constexpr auto deeds = [] {
   std::array<uint16_t, 16 * Granule::size> table{};
@@ -231,7 +252,8 @@ constexpr auto deeds = [] {
 extern "C" void unknot_hook(uintptr_t address, Access access, const Registers& registers) {
   Thread* thread = threads::current;
   if (thread == nullptr) return on_unusual_access(address, access, registers);
-  if (thread->pauses.load(relaxed) != 0) return;
+  if (const uint8_t pauses = thread->pauses.load(relaxed); pauses != 0)
+    return pauses == Thread::in_protocol ? on_protocol_access(address, access, registers, *thread) : void();
   Granule* granule = shadow::find(address);
   const uint64_t deed = deeds[(access.word & 15) * Granule::size + address % Granule::size];
   if (granule == nullptr || deed == 0 ||
@@ -248,8 +270,16 @@ extern "C" void unknot_hook(uintptr_t address, Access access, const Registers& r
   if (!is_known(*thread, *granule, deed)) on_new_access(address, access, registers, *thread, *granule, deed);
 }
 
+bool is_synchronizing(uintptr_t address, size_t size) {
+  const Granule* granule = shadow::find(address);
+  return granule != nullptr &&
+         (granule->synchronizing.load(relaxed) & bytes_of(address, std::min(size, Granule::size))) != 0;
+}
+
 void on_call(const arch::Frame& frame, const void* start, size_t size, Deed deed) {
   static constinit support::Table<std::atomic<uint32_t>> accesses;
+  if (listener.before_call != nullptr && size != 0)
+    listener.before_call(frame, reinterpret_cast<uintptr_t>(start), size, deed != Deed::read);
   Thread* thread = size != 0 ? active_thread() : nullptr;
   std::atomic<uint32_t>* known =
       thread != nullptr ? accesses.find_or_add(frame.return_address << 4 | format::raw(deed)) : nullptr;

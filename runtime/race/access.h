@@ -10,6 +10,20 @@ namespace unknot::race {
 enum class Deed : uint32_t { read = 0, write = patch::Access::writes, free = patch::Access::writes | 1 };
 void on_call(const arch::Frame& frame, const void* start, size_t size, Deed deed);
 
+// Whether any of these bytes are known to be an atomic variable.
+bool is_synchronizing(uintptr_t address, size_t size);
+
+// For the scheduler. Each may be null.
+struct Listener {
+  // The instruction's accesses are not ordered with another thread's.
+  void (*on_conflict)(patch::PlaceId place);
+  // Stores the launcher's answer, unless that is `none`, and returns what is stored.
+  format::Answer (*recall)(patch::PlaceId one, patch::PlaceId other, uintptr_t address,
+                           format::Answer answer);
+  void (*before_call)(const arch::Frame& frame, uintptr_t start, size_t size, bool writes);
+};
+inline constinit Listener listener{};
+
 // An access that is about to happen.
 struct Attempt {
   patch::Access access;

@@ -34,11 +34,6 @@ constinit support::Table<Pair> pairs;
 constinit std::array<std::pair<uintptr_t, size_t>, 64> ignored{};
 constinit std::atomic<size_t> ignored_count = 0;
 
-bool is_ignored(uintptr_t address) {
-  return std::any_of(ignored.begin(), ignored.begin() + ignored_count,
-                     [address](auto range) { return address - range.first < range.second; });
-}
-
 Pair* pair_of(patch::PlaceId one, patch::PlaceId other) {
   return pairs.find_or_add(uint64_t{format::raw(std::max(one, other))} << 32 |
                            format::raw(std::min(one, other)));
@@ -169,6 +164,11 @@ void step_outside(Thread& thread, Function function) {
 
 }  // namespace
 
+bool is_ignored(uintptr_t address) {
+  return std::any_of(ignored.begin(), ignored.begin() + ignored_count,
+                     [address](auto range) { return address - range.first < range.second; });
+}
+
 bool is_atomic(Thread& thread, const Attempt& attempt, Cell other, patch::PlaceId other_place) {
   const Access own = attempt.access;
   const Place theirs = patch::place_of(other_place);
@@ -179,7 +179,13 @@ bool is_atomic(Thread& thread, const Attempt& attempt, Cell other, patch::PlaceI
   if (pair == nullptr) return true;
   if (pair->answer == Answer::none) {
     step_outside(thread, [&] {
-      Answer answer = ask_launcher(attempt, patch::place_of(own.place()).address, theirs.address);
+      const auto recall = [&](Answer known) {
+        return listener.recall != nullptr ? listener.recall(own.place(), other_place, attempt.address, known)
+                                          : known;
+      };
+      Answer answer = recall(Answer::none);
+      if (answer == Answer::none)
+        answer = recall(ask_launcher(attempt, patch::place_of(own.place()).address, theirs.address));
       const bool is_update = own.has(Access::is_update) && theirs.access.has(Access::is_update);
       if (answer == Answer::unknown && (is_update || own.size() != theirs.access.size()))
         answer = Answer::plain;

@@ -16,5 +16,6 @@ void report_race(Thread& thread, const Attempt& attempt, uintptr_t address, Cell
 
 // Conflicts there are no races: the C++ library's own caches, and the standard streams.
 void ignore_conflicts(uintptr_t start, size_t size);
+bool is_ignored(uintptr_t address);
 
 }  // namespace unknot::race

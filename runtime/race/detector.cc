@@ -177,6 +177,24 @@ void joined(pthread_t handle) {
   if (Thread* thread = active_thread()) acquire(*thread, {handle});
 }
 
+void start_afresh(bool repeats_coverage) {
+  forked();
+  if (repeats_coverage) modules::record_again();
+}
+
+void requesting_section() {
+  if (Thread* thread = holder()) thread->pauses |= Thread::in_protocol;
+}
+
+void entered_section(int id) {
+  if (Thread* thread = holder()) thread->pauses &= Thread::in_protocol - 1;
+  if (Thread* thread = active_thread()) acquire(*thread, {static_cast<uint32_t>(id), Channel::section});
+}
+
+void leaving_section(int id) {
+  if (Thread* thread = active_thread()) release(*thread, {static_cast<uint32_t>(id), Channel::section});
+}
+
 void forked() {
   modules::after_fork();
   threads::start_first();

@@ -18,6 +18,8 @@ struct StandIns {
   List allocator;                  // in every module, glibc too
   std::array<List, 3> everywhere;  // in every module but glibc
   List where_checked;              // in the modules that are patched
+  // The scheduler's, in every module but glibc. Each calls the stand-in above that it replaces, if any.
+  std::array<List, 4> controlled{};
 };
 
 // If the environment asks for it, and while the process has one thread: patches what is loaded.
@@ -48,5 +50,13 @@ void thread_begins(Thread* self);
 void thread_ends();
 void joined(pthread_t thread);
 void forked();
+
+// See trace::threads::start_afresh().
+void start_afresh(bool repeats_coverage);
+
+// The marks of <unknot/check.h>.
+void requesting_section();
+void entered_section(int id);
+void leaving_section(int id);
 
 }  // namespace unknot::race

@@ -9,6 +9,7 @@
 #include <utility>
 
 #include "runtime/patch/patcher.h"
+#include "runtime/patch/watching.h"
 #include "runtime/race/conflict.h"
 #include "runtime/race/heap.h"
 #include "runtime/support/array.h"
@@ -100,7 +101,7 @@ bool is_wanted(const Module& module) {
   return is_listed || !has_list;
 }
 
-void record(const Module* module, const patch::Outcome& outcome) {
+void write(const Module* module, const patch::Outcome& outcome) {
   const trace::Scope scope;
   if (!scope) return;
   std::array<uint8_t, 40 + 11 * std::tuple_size_v<decltype(outcome.refused)>> text{};
@@ -120,6 +121,23 @@ void record(const Module* module, const patch::Outcome& outcome) {
        .extra = outcome.accesses,
        .kind = raw(outcome.refusal),
        .text = {reinterpret_cast<const char*>(text.data()), static_cast<size_t>(end - text.data())}});
+}
+
+struct Recorded {
+  Module module;
+  patch::Outcome outcome;
+};
+constinit std::span<Recorded> recorded;
+
+void record(const Module* module, const patch::Outcome& outcome) {
+  write(module, outcome);
+  constexpr size_t most = 256;
+  if (module == nullptr || !patch::is_watching || recorded.size() == most) return;
+  auto* all = recorded.empty() ? static_cast<Recorded*>(support::map_pages(most * sizeof(Recorded)))
+                               : recorded.data();
+  if (all == nullptr) return;
+  recorded = {all, recorded.size() + 1};
+  recorded.back() = {*module, outcome};
 }
 
 // The standard lets threads share the standard streams, and libstdc++ does that with races of its own.
@@ -144,9 +162,10 @@ void take_in(const Module& module, bool is_safe) {
   if (is_glibc(module)) return;
   for (const StandIns::List list : stand_ins.everywhere) patch::redirect_imports(module, list);
   shadow::clear(module.extent(PF_W).start, module.extent(PF_W).size());
-  if (!is_safe || !is_wanted(module))
-    return record(&module, {is_safe ? Refusal::excluded : Refusal::already_running});
-  patch::redirect_imports(module, stand_ins.where_checked);
+  const bool is_checked = is_safe && is_wanted(module);
+  if (is_checked || patch::is_watching) patch::redirect_imports(module, stand_ins.where_checked);
+  for (const StandIns::List list : stand_ins.controlled) patch::redirect_imports(module, list);
+  if (!is_checked) return record(&module, {is_safe ? Refusal::excluded : Refusal::already_running});
   excuse_library(module);
   record(&module, patch::patch(module));
 }
@@ -188,6 +207,13 @@ const void* definition_of(const char* name) {
   return is_stand_in ? dlsym(RTLD_NEXT, name) : found;
 }
 
+void chain(StandIns::List later, StandIns::List earlier) {
+  for (const patch::Redirection& one : later) {
+    const auto twin = std::ranges::find(earlier, one.name, &patch::Redirection::name);
+    if (twin != earlier.end() && *twin->original != nullptr) *one.original = twin->replacement;
+  }
+}
+
 }  // namespace
 
 namespace modules {
@@ -203,6 +229,12 @@ bool prepare(StandIns wanted) {
   std::ranges::for_each(wanted.everywhere, find_originals);
   find_originals(wanted.allocator);
   find_originals(wanted.where_checked);
+  for (const StandIns::List list : wanted.controlled) {
+    find_originals(list);
+    for (const StandIns::List earlier :
+         {wanted.everywhere[0], wanted.everywhere[1], wanted.everywhere[2], wanted.where_checked})
+      chain(list, earlier);
+  }
   dlerror();
   heap::is_glibcs = std::ranges::all_of(wanted.allocator, [](const patch::Redirection& one) {
     return file_holding(*one.original).ends_with("/libc.so.6");
@@ -216,6 +248,10 @@ void patch_new() { take_in_new(true); }
 
 void before_new_thread() {
   if (loading_depth != 0) take_in_new(true);
+}
+
+void record_again() {
+  for (const Recorded& one : recorded) write(&one.module, one.outcome);
 }
 
 void after_fork() {

@@ -16,4 +16,7 @@ void before_new_thread();
 
 void after_fork();
 
+// Writes to the trace again what came of patching the modules that the program started with.
+void record_again();
+
 }  // namespace unknot::race::modules

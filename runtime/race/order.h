@@ -9,7 +9,7 @@
 namespace unknot::race {
 
 struct Channel {
-  enum Part : uint8_t { whole, readers, odd_round, atomic, descriptor };
+  enum Part : uint8_t { whole, readers, odd_round, atomic, descriptor, section };
 
   uintptr_t address;
   Part part = whole;
@@ -36,7 +36,7 @@ void finish_load_slowly(Thread& thread);
 // The calling thread, ready for its next step, or null if it is not being checked.
 inline Thread* active_thread() {
   Thread* thread = threads::current != nullptr ? threads::current : threads::adopt();
-  if (thread == nullptr || thread->pauses.load(relaxed) != 0) return nullptr;
+  if (thread == nullptr || (thread->pauses.load(relaxed) & ~Thread::in_protocol) != 0) return nullptr;
   finish_load(*thread);
   return thread;
 }

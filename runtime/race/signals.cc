@@ -3,6 +3,7 @@
 #include <ucontext.h>
 
 #include "runtime/patch/patcher.h"
+#include "runtime/patch/watching.h"
 #include "runtime/race/order.h"
 
 namespace unknot::race::signals {
@@ -19,13 +20,18 @@ struct Action {
   uint64_t mask;
 };
 
+constexpr uint64_t has_restorer = 0x04000000;
+
 constinit std::array<Action, NSIG> actions{};
 constexpr Channel all_signals{0};
 
+bool can_be_fault(int number) {
+  return number == SIGSEGV || number == SIGBUS || number == SIGFPE || number == SIGILL || number == SIGTRAP ||
+         number == SIGSYS;
+}
+
 bool is_fault(int number, const siginfo_t& information) {
-  const bool can_be = number == SIGSEGV || number == SIGBUS || number == SIGFPE || number == SIGILL ||
-                      number == SIGTRAP || number == SIGSYS;
-  return can_be && information.si_code > 0;
+  return can_be_fault(number) && information.si_code > 0;
 }
 
 void deliver(int number, siginfo_t* information, void* context);
@@ -34,6 +40,9 @@ void install(int number) {
   Action ours = actions[number];
   ours.handler = deliver;
   ours.flags |= SA_SIGINFO;
+  if (actions[number].handler == nullptr)
+    ours = {deliver, SA_SIGINFO | SA_ONSTACK | has_restorer,
+            reinterpret_cast<void*>(arch::return_from_signal), 0};
   system_call(SYS_rt_sigaction, number, &ours, 0, sizeof ours.mask);
 }
 
@@ -43,6 +52,7 @@ void postpone(int number, siginfo_t* information, ucontext_t& interrupted) {
   system_call(SYS_rt_sigprocmask, SIG_BLOCK, &bit, 0, sizeof bit);
   interrupted.uc_sigmask.__val[0] |= bit;
   Undisturbed::state.held_signals |= bit;
+  if (on_postponed != nullptr) on_postponed((actions[number].flags & SA_RESTART) != 0);
   if ((actions[number].flags & SA_RESETHAND) != 0) install(number);
   system_call(SYS_rt_tgsigqueueinfo, support::process_id(), support::thread_id(), number, information);
 }
@@ -50,6 +60,12 @@ void postpone(int number, siginfo_t* information, ucontext_t& interrupted) {
 void deliver(int number, siginfo_t* information, void* context) {
   auto& interrupted = *static_cast<ucontext_t*>(context);
   const Handler handler = actions[number].handler;
+  if (is_fault(number, *information) && patch::recover(interrupted)) return;
+  if (handler == nullptr) {
+    on_fatal(number, *information, interrupted);
+    system_call(SYS_rt_sigaction, number, &actions[number], 0, sizeof(uint64_t));
+    return void(system_call(SYS_tgkill, support::process_id(), support::thread_id(), number));
+  }
   if (!is_fault(number, *information)) {
     if (Undisturbed::state.depth != 0) return postpone(number, information, interrupted);
     received();
@@ -73,7 +89,9 @@ void adopt_handler(int number) {
   constexpr int glibcs_own = 32;
   if (number / 2 == glibcs_own / 2 || system_call(SYS_rt_sigaction, number, 0, &now, sizeof now.mask) != 0)
     return;
-  if (reinterpret_cast<uintptr_t>(now.handler) <= reinterpret_cast<uintptr_t>(SIG_IGN) ||
+  const bool is_caught = on_fatal != nullptr && now.handler == nullptr &&
+                         (can_be_fault(number) || number == SIGABRT) && number != SIGTRAP;
+  if ((reinterpret_cast<uintptr_t>(now.handler) <= reinterpret_cast<uintptr_t>(SIG_IGN) && !is_caught) ||
       now.handler == deliver)
     return;
   actions[number] = now;

@@ -6,6 +6,10 @@
 
 namespace unknot::race::signals {
 
+// For the scheduler. With `on_fatal`, a signal that would crash the program comes there first.
+inline void (*on_postponed)(bool restarts) = nullptr;
+inline void (*on_fatal)(int number, const siginfo_t& information, ucontext_t& context) = nullptr;
+
 void adopt_all_handlers();
 
 // Call after the program may have changed a signal's action.

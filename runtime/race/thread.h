@@ -27,6 +27,8 @@ struct Thread {
   uint8_t loaded_bytes;
   // Nonzero while nothing is checked: before the process has a second thread, or inside the allocator.
   std::atomic<uint8_t> pauses;
+  // A bit of `pauses` that is no pause: the thread has asked for a marked section, and is not yet inside.
+  static constexpr uint8_t in_protocol = 0x80;
   uint64_t time;  // the slot and epoch, as in a Cell
   Slot slot;
   format::ThreadId id;

@@ -22,7 +22,18 @@ using arch::system_call;
 inline pid_t process_id() { return static_cast<pid_t>(system_call(SYS_getpid)); }
 inline pid_t thread_id() { return static_cast<pid_t>(system_call(SYS_gettid)); }
 
+// By a system call, since a hook may ask.
+inline uint64_t real_now() {
+  timespec time{};
+  system_call(SYS_clock_gettime, CLOCK_MONOTONIC, &time);
+  return time.tv_sec * uint64_t{1'000'000'000} + time.tv_nsec;
+}
+
+// Set under the scheduler.
+inline constinit const uint64_t* virtual_clock = nullptr;
+
 inline uint64_t now() {
+  if (virtual_clock != nullptr) return *virtual_clock;
   timespec time{};
   clock_gettime(CLOCK_MONOTONIC, &time);
   return time.tv_sec * uint64_t{1'000'000'000} + time.tv_nsec;

@@ -45,7 +45,9 @@ void check_condition(Thread& thread, Caller caller, Subject subject) {
 
 // For an init call this reads memory that may be garbage, so the analyzer wants its own evidence too.
 bool looks_busy(Subject subject) {
-  if (subject.maker != Subject::Maker::glibc) return true;
+  if (subject.maker != Subject::Maker::glibc ||
+      (has_unseen_waiters != nullptr && has_unseen_waiters(subject)))
+    return true;
   switch (subject.type) {
     case ObjectType::mutex:
       return glibc::owner_of(subject.as<pthread_mutex_t>()) != 0 ||

@@ -17,6 +17,9 @@ using format::Flags;
   if (const Scope scope; scope) objects::identify(*scope, subject, caller);
 }
 
+// Set under the scheduler, whose waiters leave no mark in the object.
+inline bool (*has_unseen_waiters)(Subject subject) = nullptr;
+
 void initialising(Caller caller, Subject subject);
 void initialised(Caller caller, Subject subject, uint64_t count = 0);
 void destroying(Caller caller, Subject subject);

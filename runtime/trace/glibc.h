@@ -65,6 +65,11 @@ inline bool is_process_shared(const pthread_cond_t* cond) { return (peek(cond->_
 inline bool is_destroyed(const pthread_cond_t* cond) { return (peek(cond->__data.__wrefs) & 4) != 0; }
 inline bool has_waiters(const pthread_cond_t* cond) { return peek(cond->__data.__wrefs) >> 3 != 0; }
 
+inline clockid_t clock_of(const pthread_cond_t* cond) {
+  return (peek(cond->__data.__wrefs) & 2) != 0 ? CLOCK_MONOTONIC : CLOCK_REALTIME;
+}
+
+inline bool is_running(const pthread_once_t* once) { return (peek(*once) & 1) != 0; }
 inline bool is_done(const pthread_once_t* once) { return (__atomic_load_n(once, __ATOMIC_ACQUIRE) & 2) != 0; }
 
 struct Semaphore {

@@ -43,6 +43,7 @@ enum class Op : uint8_t {
   write,
   race,
   patched,
+  step,  // of a controlled schedule
   limit_,
 };
 
@@ -109,6 +110,43 @@ enum class Trait : uint16_t {
   annotated = 512,     // made known through <unknot/annotate.h>
 };
 using Traits = Set<Trait>;
+
+// What a thread does in one step of a controlled schedule. The numbers are part of the format.
+enum class Action : uint8_t {
+  start,
+  resume,  // after a wait
+  lock,    // or a join: it waits for as long as it takes, and alone
+  lock_shared_or_timed,
+  try_lock,
+  unlock,  // or a post
+  wait,
+  signal,
+  meet,
+  change,  // an object is made or destroyed, a priority set, a thread cancelled
+  create,
+  finish,
+  exit,
+  read,
+  write,
+  update,  // atomically
+  touch,   // memory, in a library function
+  buffer,  // a store that goes to the store buffer
+  stored,  // no step: the value that the last store left
+  drain,
+  fence,
+  breathe,  // it has computed for a while
+  sleep,
+  yield,
+  read_clock,
+  print,
+  call,
+  wake_spuriously,
+  stay_away,  // from a marked section
+  request,
+  enter,
+  leave,
+  limit_,
+};
 
 // How a thread came to be.
 enum class Origin : uint8_t { unknown, thread, fork, exec, spawn, limit_ };

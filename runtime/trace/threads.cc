@@ -22,6 +22,7 @@ UNKNOT_THREAD_LOCAL Thread* current = nullptr;
 UNKNOT_THREAD_LOCAL BirthId fork_birth = BirthId::none;
 constinit Process* process = nullptr;
 constinit Finisher on_finish = nullptr;
+constinit Finisher after_finish = nullptr;
 
 namespace {
 
@@ -94,6 +95,7 @@ void at_thread_exit(void* argument) {
     scope->writer.write({.op = Op::finish, .time = support::now()});
     if (scope->tid != process->pid) retire(*scope);
   }
+  if (after_finish != nullptr) after_finish();
 }
 
 void number_process() {
@@ -202,6 +204,12 @@ Thread* understudy_of(Thread& thread) {
 }
 
 }  // namespace
+
+void start_afresh() {
+  new (&pool) Pool;
+  number_process();
+  adopt(Origin::exec, BirthId::none);
+}
 
 Thread* claim() {
   const support::InnerLock::Guard guard(pool.lock);

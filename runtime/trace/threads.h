@@ -51,6 +51,12 @@ extern UNKNOT_THREAD_LOCAL format::BirthId fork_birth;
 // Called in each thread after its destructors.
 using Finisher = void (*)();
 extern constinit Finisher on_finish;
+// And once its end has been recorded.
+extern constinit Finisher after_finish;
+
+// In the child of a fork that has recorded nothing yet, and whose trace has been emptied: it begins there as
+// the first process.
+void start_afresh();
 
 // State for a thread that is about to be created, or null.
 Thread* claim();

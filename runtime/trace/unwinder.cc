@@ -204,7 +204,7 @@ void load() {
 std::span<const Return> walk(Start start, Stack& stack) {
   stack[0] = {start.return_address, arch::return_address_slot(start.stack_pointer)};
   Walk walk{start, stack, 1};
-  if (loaded && start.stack_pointer != 0) {
+  if (loaded && !is_shallow && start.stack_pointer != 0) {
     const int program_errno = errno;
     is_walking = true;
     arch::call_on_stack(&walk, step_outwards, library.stack_top);

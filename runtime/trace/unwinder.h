@@ -40,6 +40,9 @@ std::span<const Return> walk(Start start, Stack& stack);
 // After a library is unloaded, and in the child of a fork. Under the same lock.
 void forget_code();
 
+// While this is set, a stack has one frame. That is enough to tell whether a schedule has gone wrong.
+inline constinit bool is_shallow = false;
+
 // Set while libunwind runs. It needs none of the locks that it asks for, and they are not the program's.
 extern UNKNOT_THREAD_LOCAL bool is_walking;
 

@@ -9,6 +9,11 @@
 
 #include "runtime/arch.h"
 
+// Defined by libunknot.so when it is preloaded, so that its scheduler sees these waits.
+extern "C" [[gnu::weak, gnu::visibility("default")]] long unknot_futex(const void* word, long operation,
+                                                                       long value, const timespec* timeout,
+                                                                       long bits);
+
 namespace unknot::sync::core {
 namespace {
 
@@ -16,6 +21,13 @@ static_assert(std::endian::native == std::endian::little, "a 64-bit word's low h
 
 constexpr int lock_pi2 = 13;  // FUTEX_LOCK_PI2, which older headers lack
 constexpr long nanoseconds_per_second = 1'000'000'000;
+
+// The race detector does not patch a function that makes a system call, so this is kept out of the others.
+[[gnu::noinline]] long futex_call(const void* word, long operation, long value,
+                                  const timespec* timeout = nullptr, long bits = 0) {
+  if (&unknot_futex != nullptr) return unknot_futex(word, operation, value, timeout, bits);
+  return arch::system_call(SYS_futex, word, operation, value, timeout, nullptr, bits);
+}
 
 int scope_flag(FutexScope scope) { return scope == FutexScope::process ? FUTEX_PRIVATE_FLAG : 0; }
 
@@ -26,8 +38,8 @@ const timespec* timeout_of(const Deadline& deadline) {
 // Only the bitset form takes an absolute time.
 long wait_call(const void* word, uint32_t expected, const Deadline& deadline, FutexScope scope) {
   const int clock = deadline.clock() == Deadline::Clock::realtime ? FUTEX_CLOCK_REALTIME : 0;
-  return arch::system_call(SYS_futex, word, FUTEX_WAIT_BITSET | scope_flag(scope) | clock, expected,
-                           timeout_of(deadline), nullptr, FUTEX_BITSET_MATCH_ANY);
+  return futex_call(word, FUTEX_WAIT_BITSET | scope_flag(scope) | clock, expected, timeout_of(deadline),
+                    FUTEX_BITSET_MATCH_ANY);
 }
 
 // Cancellation may unwind from any instruction between the two switches. Compilers provide for unwinding
@@ -41,7 +53,7 @@ long wait_call(const void* word, uint32_t expected, const Deadline& deadline, Fu
 }
 
 int lock_call(FutexWord& word, int operation, const timespec* timeout) {
-  return static_cast<int>(-arch::system_call(SYS_futex, &word, operation | FUTEX_PRIVATE_FLAG, 0, timeout));
+  return static_cast<int>(-futex_call(&word, operation | FUTEX_PRIVATE_FLAG, 0, timeout));
 }
 
 timespec monotonic_to_realtime(timespec time) {
@@ -72,7 +84,7 @@ WaitResult futex_wait(const void* word, uint32_t expected, const Deadline& deadl
 }
 
 void futex_wake(const void* word, int count, FutexScope scope) noexcept {
-  arch::system_call(SYS_futex, word, FUTEX_WAKE | scope_flag(scope), count);
+  futex_call(word, FUTEX_WAKE | scope_flag(scope), count);
 }
 
 int futex_lock_inheriting(FutexWord& word, const Deadline& deadline) {
