@@ -226,7 +226,11 @@ class Explorer {
         (!std::exchange(has_base_, true) || (report_.count(Severity::error) == 0 && schedule)))
       std::swap(report, report_);
     std::ranges::move(report.findings, std::back_inserter(report_.findings));
-    report_.suppressed = std::max(report_.suppressed, report.suppressed);
+    for (report::KnownFinding& known : report.known) {
+      if (std::ranges::count(report_.known, known.fingerprint, &report::KnownFinding::fingerprint) == 0)
+        report_.known.push_back(std::move(known));
+    }
+    report_.suppressed = std::max({report_.suppressed, report.suppressed, report_.known.size()});
     for (auto [all, more] :
          {std::pair(&report_.gaps, &report.gaps), std::pair(&report_.remarks, &report.remarks)}) {
       for (std::string& text : *more) {
@@ -260,7 +264,8 @@ class Explorer {
     const uint64_t schedules = tally_.schedules();
     tally_.conclude(report_, !is_over_);
     report::Exploration& explored = report_.explored.value();
-    explored.is_exhaustive = search_.has_covered_everything() && report_.gaps.empty();
+    explored.is_complete = search_.cover() != Search::Cover::some && report_.gaps.empty();
+    explored.is_exhaustive = explored.is_complete && search_.cover() == Search::Cover::all;
     explored.claim = has_errors && is_over_ && !was_stopped_ ? fmt::format("schedule {} failed", schedules)
                      : report_.gaps.empty()                  ? claim
                                                              : counted(schedules, "schedule") + " ran";

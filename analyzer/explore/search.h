@@ -20,7 +20,8 @@ class Search {
   // For each order, in turn.
   virtual void learn(const Trial& trial, const Glance& glance) = 0;
 
-  virtual bool has_covered_everything() const { return false; }
+  enum class Cover { some, all_within_bound, all };
+  virtual Cover cover() const { return Cover::some; }
 
   // What it shows that no error was found in so many schedules.
   virtual std::string claim(uint64_t schedules) const = 0;

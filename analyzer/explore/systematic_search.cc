@@ -57,7 +57,9 @@ class SystematicSearch : public Search {
     backtrack();
   }
 
-  bool has_covered_everything() const override { return is_done_ && doubts_.empty() && !was_bounded_; }
+  Cover cover() const override {
+    return !is_done_ || !doubts_.empty() ? Cover::some : was_bounded_ ? Cover::all_within_bound : Cover::all;
+  }
 
   std::string claim(uint64_t schedules) const override {
     const std::string runs = counted(schedules, "run");

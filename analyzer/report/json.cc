@@ -50,6 +50,7 @@ Json json_of(const Story& story) {
 Json json_of(const Exploration& explored) {
   Json result{{"schedules", explored.schedules},
               {"exhaustive", explored.is_exhaustive},
+              {"complete", explored.is_complete},
               {"claim", explored.claim},
               {"called", explored.called}};
   if (!explored.requirements.empty()) {

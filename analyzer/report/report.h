@@ -167,7 +167,8 @@ struct Outcome {
 struct Exploration {
   uint64_t schedules = 0;
   bool is_exhaustive = false;
-  std::string claim;  // what the search does and does not show, in words
+  bool is_complete = false;  // a systematic search has covered all that its bound allows
+  std::string claim;         // what the search does and does not show, in words
   std::vector<std::string_view> called;
   std::vector<Requirement> requirements;  // empty if no section is marked
   uint64_t most_overtakings = 0;
