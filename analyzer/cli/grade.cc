@@ -83,6 +83,8 @@ class Grading {
   }
 
   int write_autograder() const {
+    if (!lowercase(options_.autograder).ends_with(".zip"))
+      throw Error("the autograder's name must end in .zip");
     write_file(options_.autograder, pack(autograder_for(rubric_), Packing::zip));
     say(fmt::format("wrote {}; upload it to Gradescope, for an assignment of {} points", options_.autograder,
                     points_text(rubric_.max_score())));

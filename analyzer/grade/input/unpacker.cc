@@ -24,7 +24,8 @@ bool is_in_the_way(const Tree& tree, const std::string& name) {
 
 Numbered without_number(std::string_view path) {
   // Canvas puts the number before the last dot, even in "hw.tar-1.gz".
-  static const Pattern form(R"(^(.+?)(?:-(\d{1,2})| ?\((\d{1,2})\))+((?:\.[A-Za-z0-9+]+){0,2})$)");
+  static const Pattern form(
+      R"(^(.+?)(?=[- (]+\d)(?:-(\d{1,2}))?(?: ?\((\d{1,2})\))?((?:\.[A-Za-z0-9+]+){0,2})$)");
   const std::vector<std::string> part = form.find_in(base_name(path));
   if (part.empty()) return {std::string(path)};
   return {joined(parent_of(path), part[1] + part[4]),
