@@ -94,13 +94,12 @@ class Grading {
   int grade_all() const {
     const bool is_for_one = options_.prints_autolab || !options_.gradescope_results.empty();
     if (!options_.gradescope_results.empty()) check_writable(options_.gradescope_results);
-    if (fs::weakly_canonical(fs::absolute(options_.output) / "") ==
-        fs::weakly_canonical(fs::absolute(options_.submissions) / ""))
+    if (std::error_code error; fs::equivalent(options_.output, options_.submissions, error))
       throw Error("the grades need a folder of their own, apart from the submissions");
     const Grouping grouping = options_.is_one || is_for_one ? Grouping::one
                               : options_.is_class           ? Grouping::many
                                                             : Grouping::guess;
-    const Course course(options_.submissions, grouping, rubric_.submission_size, instructors_paths());
+    const Course course(options_.submissions, grouping, rubric_.submission_size, not_submitted());
     const size_t count = course.submissions().size();
     say(fmt::format("{} is taken as {}{}", options_.submissions, course.description(),
                     count > 1 ? fmt::format(", with {} submissions", count) : ""));
@@ -138,6 +137,15 @@ class Grading {
     for (const std::string& name : rubric_.named_paths) paths.push_back(rubric_.path.parent_path() / name);
     std::erase_if(paths, [](const Path& path) { return !exists(path); });
     for (Path& path : paths) path = fs::canonical(path);
+    return paths;
+  }
+
+  // The reference may be one of the class, unless the rubric itself lies among the submissions.
+  std::vector<Path> not_submitted() const {
+    std::vector<Path> paths = instructors_paths();
+    const Path submissions = fs::weakly_canonical(fs::absolute(options_.submissions));
+    if (!rubric_.reference.empty() && !lies_below(paths[0], submissions))
+      std::erase(paths, fs::weakly_canonical(rubric_.reference));
     return paths;
   }
 

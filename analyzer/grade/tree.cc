@@ -29,6 +29,10 @@ std::vector<std::string_view> parts_of(std::string_view path) {
   return parts;
 }
 
+bool lies_below(const Path& path, const Path& folder) {
+  return path.native().starts_with((folder / "").native());
+}
+
 Tree subtree(const Tree& tree, std::string_view folder) {
   if (folder.empty()) return tree;
   const std::string start = std::string(folder) + '/';

@@ -37,6 +37,8 @@ std::string_view parent_of(std::string_view path);  // empty at the top
 std::string joined(std::string_view folder, std::string_view name);
 std::vector<std::string_view> parts_of(std::string_view path);
 
+bool lies_below(const Path& path, const Path& folder);
+
 // What lies below `folder`, named relative to it.
 Tree subtree(const Tree& tree, std::string_view folder);
 

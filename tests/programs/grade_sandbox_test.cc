@@ -57,9 +57,14 @@ TEST_F(Sandboxed, ABuildSeesTheSystemAndItsOwnFilesAlone) {
     for folder in /usr / /dev /unknot {0}; do touch $folder/{1} 2>/dev/null && echo writes-$folder; done
     ls /tmp/{1} /dev/shm/{1} 2>/dev/null && echo shares-scratch
     touch /tmp/{1} /dev/shm/{1} && echo has-scratch
-    echo "secret=$GRADER_SECRET given=$GIVEN root=$(test $(id -u) = 0 && echo yes)"
-    false)", folder().string(), mark);
-  write({{"rubric.toml", {fmt::format("build = 'sh look.sh'\nvisible = ['{}']\nenv = {{ GIVEN = 'yes' }}\n[[test]]\nrun = './p'\nstdout = 'hidden-word'", folder().string())}},
+    test `id -u` = 0 && echo is-root
+    echo secret=$GRADER_SECRET given=$GIVEN
+    false)",
+                                         folder().string(), mark);
+  write({{"rubric.toml",
+          {fmt::format("build = 'sh look.sh'\nvisible = ['{}']\nenv = {{ GIVEN = 'yes' }}\n[[test]]\nrun = "
+                       "'./p'\nstdout = 'hidden-word'",
+                       folder().string())}},
          {"tool.txt", {"sees-tools\n"}},
          {"class/s01/look.sh", {script}},
          {"class/s02/a.c", {"// hidden-word"}}});
@@ -68,7 +73,7 @@ TEST_F(Sandboxed, ABuildSeesTheSystemAndItsOwnFilesAlone) {
   command.insert(command.begin(), {"env", "GRADER_SECRET=leaked"});
   ASSERT_EQ(run(command).status, 0);
   EXPECT_EQ(text_of("graded/students/s01/build.txt"),
-            "$ sh look.sh\nsees-tools\nhas-scratch\nsecret= given=yes root=\n");
+            "$ sh look.sh\nsees-tools\nhas-scratch\nsecret= given=yes\n");
   EXPECT_FALSE(exists(Path("/tmp") / mark) || exists(Path("/dev/shm") / mark));
   EXPECT_TRUE(exists(folder() / "class/s01/look.sh"));
 }

@@ -183,6 +183,8 @@ Layout find_layout(const std::vector<Entry>& entries, Grouping grouping, const s
     }
     if (!is_one_project(level)) {
       layout = divide(level, plain_claim, "a folder or archive for each student");
+      // One archive in one folder is that folder's.
+      if (layout->submissions.size() == 1 && !is_packed) layout = divide(top, plain_claim, "a class of one");
     } else if (grouping == Grouping::many) {
       layout = divide(is_packed ? level : top, claim_with_loose_files, "a file or folder for each student");
     } else if (wrapper_in(top) != nullptr && !is_packed) {

@@ -97,6 +97,7 @@ class Trial {
       result_.is_provisional = true;
       return;
     }
+    if (run_.stop == Stop::output) tell("It printed", content_of(run_.out, "stdout"), 12);
     if (run_.stop != Stop::none && run_.stop != Stop::time)
       return blame(reason::limit, "the program " + excess_of(run_.stop, test_.limits));
     std::optional<Evidence> evidence = read_evidence(content_of(run_.out, report_file));
@@ -155,7 +156,7 @@ class Trial {
       return true;
     }
     if (run_.stop != Stop::time) return false;
-    if (std::ranges::none_of(evidence_.outcomes, &Outcome::is_complete)) {
+    if (test_.is_real_time || std::ranges::none_of(evidence_.outcomes, &Outcome::is_complete)) {
       blame(reason::timeout, "the program " + excess_of(Stop::time, test_.limits));
     } else {
       // The program ends. That there was no time for more schedules is no error of the student's.

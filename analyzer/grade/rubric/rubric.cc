@@ -97,7 +97,7 @@ class Reader {
   Tree files_named(const Table& table, std::string_view key, const std::string& name) {
     const Path path = path_of(table, key, name);
     const Path relative = path.lexically_relative(rubric_.path.parent_path());
-    if (relative == "." || rubric_.path.native().starts_with(path.native() + '/') || path == rubric_.path)
+    if (relative == "." || lies_below(rubric_.path, path) || path == rubric_.path)
       table.fail(key, fmt::format("'{}' would show the rubric to submissions", name));
     const std::string place = *relative.begin() == ".." ? path.filename() : relative;
     Tree files;

@@ -35,8 +35,11 @@ File executable_at(const Path& path) {
   return {std::move(*content), File::Kind::executable};
 }
 
-bool lies_below(const Path& path, const Path& folder) {
-  return path.native().starts_with(folder.native() + '/');
+// Root's jobs run as a user who owns nothing, and for whom bubblewrap cannot mount in a closed folder.
+bool is_out_of_reach(const Path& path) {
+  for (Path above = path.parent_path(); geteuid() == 0 && above != "/"; above = above.parent_path())
+    if ((fs::status(above).permissions() & fs::perms::others_exec) == fs::perms::none) return true;
+  return false;
 }
 
 }  // namespace
@@ -89,8 +92,9 @@ Words Sandbox::bubblewrap_command(const Limits& limits) const {
   if (knows("--disable-userns")) add({"--disable-userns"});
   add({"--proc", "/proc", "--dev", "/dev"});
   for (const char* folder : {"/tmp", "/dev/shm", "/job", "/job/out"}) {
-    // Where bubblewrap is too old for this, the warden still notices.
-    if (knows("--size")) add({"--size", std::to_string(limits.disk())});
+    // The warden enforces the limit. This is a backstop, far enough beyond it that an excess still shows once
+    // unknot has removed its own files.
+    if (knows("--size")) add({"--size", std::to_string(2 * limits.disk())});
     add({"--tmpfs", folder});
   }
   std::vector<Path> visible = options_.visible;
@@ -110,7 +114,7 @@ Words Sandbox::bubblewrap_command(const Limits& limits) const {
     if (std::ranges::any_of(covered, [&](const Path& cover) { return lies_below(secret, cover); })) continue;
     for (const Path& path : visible) {
       const Path real = fs::canonical(path);
-      if (!lies_below(secret, real)) continue;
+      if (!lies_below(secret, real) || is_out_of_reach(secret)) continue;
       const Path inside = path / secret.lexically_relative(real);
       add(is_directory(secret) ? Words{"--tmpfs", inside, "--remount-ro", inside}
                                : Words{"--ro-bind", "/dev/null", inside});
