@@ -262,7 +262,7 @@ int write_rubric(const Path& path) {
   if (exists(symlink_status(path))) throw Error("{} is there already; name another file", path.string());
   write_file(path, starter_rubric);
   say(fmt::format("wrote {0}; edit it, then type: unknot grade {0} SUBMISSIONS -o graded",
-                  command_text({path})));
+                  shell_command({path})));
   return 0;
 }
 

@@ -85,6 +85,29 @@ int status_of(const report::Report& report, const Outcome& outcome) {
   return report.verdict() == report::Verdict::incomplete ? status::failed : outcome.status;
 }
 
+// In the words of `explore`.
+std::vector<std::string_view> primitives_used(const model::Model& model) {
+  const trace::Catalog& catalog = model.catalog();
+  std::set<ObjectType> types;
+  for (const ObjectId id : catalog.objects.ids())
+    if (catalog.objects[id].address != 0) types.insert(catalog.objects[id].type);
+  std::vector<std::string_view> used;
+  for (const ThreadId id : model.threads().ids()) {
+    const ThreadId creator = model.threads()[id].creator;
+    if (used.empty() && creator != ThreadId::none &&
+        catalog.threads[creator].process == catalog.threads[id].process)
+      used.emplace_back("thread");
+  }
+  for (const auto& [type, name] : {std::pair{ObjectType::mutex, "mutex"},
+                                   {ObjectType::condition, "cond"},
+                                   {ObjectType::semaphore, "sem"},
+                                   {ObjectType::rwlock, "rwlock"},
+                                   {ObjectType::barrier, "barrier"},
+                                   {ObjectType::spinlock, "spin"}})
+    if (types.contains(type)) used.emplace_back(name);
+  return used;
+}
+
 // `record` reads no events, so it can speak only of what the header shows.
 int finish_recording(const RunOptions& options, trace::Recording& recording, const Outcome& outcome) {
   recording.look_again();
@@ -143,6 +166,8 @@ int run(const RunOptions& options, const ReportOptions& report_options) {
     finding.command =
         printable(fmt::format("unknot explore --no-races{} -- {}", endless, shell_command(options.command)));
   }
+  report.called = primitives_used(model);
+  if (outcome.ending == Ending::exited) report.status = outcome.status;
   if (outcome.fatal_signal != 0) {
     report.remarks.push_back(fmt::format("the program was ended by signal {} ({})", outcome.fatal_signal,
                                          strsignal(outcome.fatal_signal)));

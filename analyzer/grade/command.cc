@@ -57,24 +57,6 @@ Command parse_command(std::string_view text) {
   return without_shell(text).value_or(Command{{"sh", "-c", std::string(text)}});
 }
 
-std::string command_text(const Words& words) {
-  std::string text;
-  for (const std::string& word : words) {
-    if (!text.empty()) text += ' ';
-    const auto is_plain = [](unsigned char letter) {
-      return std::isalnum(letter) != 0 || is_among(letter, "+,-./:@_");
-    };
-    if (!word.empty() && std::ranges::all_of(word, is_plain)) {
-      text += word;
-      continue;
-    }
-    text += '\'';
-    for (const char letter : word) text += letter == '\'' ? "'\\''" : std::string(1, letter);
-    text += '\'';
-  }
-  return text;
-}
-
 Words names_in(std::string_view text) {
   Words names;
   const auto add = [&](std::string_view name) {

@@ -19,9 +19,6 @@ struct Command {
 // a program directly is many times faster.
 Command parse_command(std::string_view text);
 
-// For a shell, quoted where that is needed.
-std::string command_text(const Words& words);
-
 // Whatever in a command or a makefile could be a file's name or a pattern, without a leading "./".
 Words names_in(std::string_view text);
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "analyzer/base/text.h"
 #include "analyzer/grade/judge/evidence.h"
 #include "analyzer/grade/judge/trial.h"
 #include "analyzer/grade/output/formats.h"
@@ -33,7 +34,7 @@ Grader::Graded Grader::grade(const Course& course, const Submission& submission,
   Digest content;
   try {
     arrangements = arrange(course.unpack(submission), rubric_);
-    for (const Arrangement& one : arrangements) content.add(one.files).add(command_text(one.notes));
+    for (const Arrangement& one : arrangements) content.add(one.files).add(shell_command(one.notes));
   } catch (const Refusal& refusal) {
     build = {.failure = Verdict{{.doubts = {"the submission was refused: " + brief(refusal.what())}}}};
     content.add(refusal.what());

@@ -14,7 +14,7 @@ std::string submit(const SlurmPlan& plan, const std::string& name, const std::st
   const Path sbatch = launch::on_path("sbatch");
   if (!sbatch.has_parent_path()) throw Error("--slurm needs sbatch, which is not on the PATH");
   const Path script = plan.folder / (name + ".sh");
-  write_file(script, fmt::format("#!/bin/sh\nexec {} {}\n", command_text(plan.command), arguments));
+  write_file(script, fmt::format("#!/bin/sh\nexec {} {}\n", shell_command(plan.command), arguments));
   // The logs are named relative to the folder, as Slurm would expand a "%" in its path.
   Words command{sbatch, "--parsable", "--job-name=unknot-" + name, "--chdir=" + plan.folder.string()};
   for (const Words* words : {&defaults, &plan.sbatch_options, &fixed})

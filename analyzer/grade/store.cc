@@ -46,7 +46,7 @@ Names files_of(const TestResult& result) {
 Store::Store(const Path& folder, std::optional<Shard> shard) {
   std::error_code error;
   for (const char* name :
-       {"grades.json", "grades.csv", "junit.xml", "summary.txt", "index.html", "students", "reference"}) {
+       {"grades.json", "grades.csv", "junit.xml", "summary.txt", "class.html", "students", "reference"}) {
     // In this order, as another shard may be making both.
     if (fs::exists(folder / name, error) && !fs::exists(folder / lock_folder, error))
       throw Error("{} is there already, and was not written by unknot grade; name another folder",

@@ -128,6 +128,8 @@ Json json_of(const Report& report) {
       {"suppressed", report.suppressed},
       {"recorded", {{"processes", report.processes}, {"threads", report.threads}, {"events", report.events}}},
       {"findings", list_of(report.findings, [](const Finding& finding) { return json_of(finding); })}};
+  if (report.called) result["called"] = *report.called;
+  if (report.status) result["status"] = *report.status;
   if (report.explored) result["explored"] = json_of(*report.explored);
   if (report.story) result["story"] = json_of(*report.story);
   if (report.contention) result["contention"] = json_of(*report.contention);

@@ -193,6 +193,9 @@ struct Report {
   Graph graph;
   std::shared_ptr<const Pictures> pictures;
   std::shared_ptr<const Timeline> long_timeline;  // with far more room than that of the pictures
+  // Of an ordinary run: the primitives that it used, and its status if it ended by itself.
+  std::optional<std::vector<std::string_view>> called;
+  std::optional<int> status;
   std::optional<Exploration> explored;
   std::optional<Story> story;  // of a replay that has no error to tell it with
 

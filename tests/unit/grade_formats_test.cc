@@ -1,4 +1,5 @@
 // The rubric, the stored results, and the forms of the grades.
+#include "analyzer/base/text.h"
 #include "analyzer/grade/judge/evidence.h"
 #include "analyzer/grade/output/formats.h"
 #include "analyzer/grade/store.h"
@@ -26,12 +27,12 @@ TEST_F(Rubrics, TheFirstVersionIsRead) {
   const Rubric rubric = read_rubric(fixtures / "rubric.toml");
   ASSERT_EQ(rubric.tests.size(), 3);
   EXPECT_EQ(rubric.max_score(), 10.5);
-  EXPECT_EQ(command_text(rubric.tests[0].options),
+  EXPECT_EQ(shell_command(rubric.tests[0].options),
             "--schedules 50 --seed 7 --strategy pct --policy priority --max-steps 5000 --max-output 2048 "
             "--ordered-sleeps --no-spurious-wakeups --keep-going");
   EXPECT_EQ(rubric.tests[0].input, "1 2\n");
   EXPECT_EQ(rubric.tests[0].limits.memory, 128 << 20);
-  EXPECT_EQ(command_text(rubric.tests[1].options),
+  EXPECT_EQ(shell_command(rubric.tests[1].options),
             "--memory-model tso --preemptions 2 --exhaustive --no-races");
   EXPECT_EQ(rubric.tests[2].limits.time, Seconds(20));
   EXPECT_EQ(rubric.tests[2].exit_status, std::nullopt);
@@ -102,7 +103,7 @@ TEST(RubricCommands, OnlySimpleOnesDoWithoutAShell) {
   for (const char* text :
        {"./p | sort", "N=1 ./p", "./p *.txt", "./p \"$HOME\"", "exec ./p", "./p <<E", "./p 0<a"})
     EXPECT_THAT(parse_command(text).words, ElementsAre("sh", "-c", text));
-  EXPECT_EQ(command_text({"./p", "it's $x", ""}), R"(./p 'it'\''s $x' '')");
+  EXPECT_EQ(shell_command({"./p", "it's $x", ""}), R"(./p 'it'\''s $x' '')");
 }
 
 class Stored : public testing::InFolder {

@@ -30,8 +30,8 @@ Ending ending_of(std::string_view name) {
 
 void read_exploration(const Json& explored, Evidence& evidence) {
   evidence.schedules = explored.at("schedules");
-  evidence.is_exhaustive = explored.at("exhaustive");
-  evidence.claim = line_at(explored, "claim");
+  evidence.is_complete = explored.at("complete");
+  evidence.claim = brief(explored.value("claim", ""), 600);
   for (const Json& one : list_at(explored, "outcomes")) {
     evidence.outcomes.push_back({ending_of(one.value("ending", "")), one.at("status"), one.at("count"),
                                  one.value("stdout", ""), one.value("schedule", "")});
@@ -64,6 +64,7 @@ std::optional<Evidence> read_evidence(std::string_view json) try {
     evidence.errors.push_back({kind, line_at(finding, "rule"), line_at(finding, "message"),
                                finding.at("evidence") == "observed", finding.value("schedule", "")});
   }
+  if (report.contains("status")) evidence.status = report.at("status").get<int>();
   if (report.contains("explored")) read_exploration(report.at("explored"), evidence);
   for (const Json& primitive :
        list_at(report.contains("explored") ? report.at("explored") : report, "called"))
@@ -73,11 +74,7 @@ std::optional<Evidence> read_evidence(std::string_view json) try {
   return std::nullopt;
 }
 
-std::string brief(std::string_view text, size_t most) {
-  if (text.size() <= most) return printable(text);
-  while (most > 0 && (text[most] & 0xc0) == 0x80) --most;
-  return printable(text.substr(0, most)) + "...";
-}
+std::string brief(std::string_view text, size_t most) { return printable(clipped(text, most)); }
 
 std::string excerpt(std::string_view text, size_t most_lines) {
   if (text.ends_with('\n')) text.remove_suffix(1);

@@ -36,7 +36,8 @@ struct Evidence {
   std::vector<Outcome> outcomes;
   std::vector<Requirement> requirements;
   uint64_t schedules = 0;
-  bool is_exhaustive = false;
+  bool is_complete = false;   // a systematic search has covered all that it was asked to
+  std::optional<int> status;  // of a program that ended by itself under `run`
   std::string claim;
 };
 

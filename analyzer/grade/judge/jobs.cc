@@ -33,21 +33,15 @@ Job job_of(const Test& test, const Tree& built, const Words& options, const Word
 Job test_job(const Test& test, const Tree& built) {
   const Command command = parse_command(test.run);
   Words options;
-  Words program;
   if (test.is_real_time) {
     options = {"run", "--max-trace-size", std::to_string(test.limits.file_size)};
     if (test.is_endless) append(options, {"--timeout", fmt::format("{}", test.limits.time.count())});
-    // The status of `run` hides the program's when there is a finding, and both write to standard error.
-    program = {"sh", "-c",
-               fmt::format(R"(exec 2>{0}/{1}; "$@"; echo $? >{0}/status)", results, program_errors_file),
-               "sh"};
   } else {
     // With one worker, the limits mean the same on every machine.
     options = {"explore", "--jobs", "1", "--outcomes", "-o", results};
   }
   append(options, test.options);
-  append(program, command.words);
-  Job job = job_of(test, built, options, program);
+  Job job = job_of(test, built, options, command.words);
   job.files["stdin"] = {test.input};
   job.input = command.input.empty() ? "../stdin" : command.input;
   job.may_sum_up = true;
@@ -63,13 +57,11 @@ Job replay_job(const Test& test, const Tree& built, const std::string& schedule)
   return job;
 }
 
-Evidence::Outcome real_time_outcome(const Test& test, const JobResult& result) {
+Evidence::Outcome real_time_outcome(const Test& test, const JobResult& result, std::optional<int> status) {
   using Ending = Evidence::Outcome::Ending;
-  const std::string& status = content_of(result.out, "status");
   Ending ending = Ending::exited;
-  if (status.empty())
-    ending = test.is_endless && result.status == timeout_status ? Ending::endless : Ending::error;
-  return {.ending = ending, .status = std::atoi(status.c_str()), .output = joined(results, "stdout")};
+  if (!status) ending = test.is_endless && result.status == timeout_status ? Ending::endless : Ending::error;
+  return {.ending = ending, .status = status.value_or(0), .output = joined(results, "stdout")};
 }
 
 std::string result_name(std::string_view path) {

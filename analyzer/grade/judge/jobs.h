@@ -16,7 +16,7 @@ Job test_job(const Test& test, const Tree& built);
 Job replay_job(const Test& test, const Tree& built, const std::string& schedule);
 
 // The one run of a test in real time, in the terms of `explore`.
-Evidence::Outcome real_time_outcome(const Test& test, const JobResult& result);
+Evidence::Outcome real_time_outcome(const Test& test, const JobResult& result, std::optional<int> status);
 
 // The name among a job's results of a file that its report names.
 std::string result_name(std::string_view path);

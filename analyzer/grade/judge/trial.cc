@@ -108,7 +108,7 @@ class Trial {
       return tell("It said", content_of(run_.out, "stderr"), 20);
     }
     evidence_ = std::move(*evidence);
-    if (test_.is_real_time) evidence_.outcomes = {real_time_outcome(test_, run_)};
+    if (test_.is_real_time) evidence_.outcomes = {real_time_outcome(test_, run_, evidence_.status)};
     result_.coverage = test_.is_real_time ? "one run in real time" : evidence_.claim;
     judge_errors();
     const bool was_cut_short = judge_limits();
@@ -216,7 +216,8 @@ class Trial {
     const bool is_crash =
         test_.is_real_time && test_.forbidden.contains("crash") &&
         std::ranges::count(std::array{SIGSEGV, SIGABRT, SIGBUS, SIGFPE, SIGILL}, signal) != 0;
-    if (test_.is_real_time) tell("Its standard error", content_of(run_.out, program_errors_file), 16);
+    if (test_.is_real_time && evidence_.errors.empty())
+      tell("Standard error", content_of(run_.out, "stderr"), 16);
     if (signal == SIGXFSZ) {
       blame(reason::limit,
             fmt::format("the program wrote a file of more than {}", size_text(test_.limits.file_size)));
@@ -254,15 +255,13 @@ class Trial {
   }
 
   void judge_search() {
-    for (const Evidence::Requirement& one : evidence_.requirements) {
-      const std::string line = fmt::format("{}: {}", one.name, one.text);
-      (test_.judges_section && !one.is_judged && evidence_.errors.empty() ? result_.doubts : result_.remarks)
-          .push_back(line);
-    }
-    if (test_.judges_section && evidence_.requirements.empty())
+    for (const Evidence::Requirement& one : evidence_.requirements)
+      result_.remarks.push_back(fmt::format("{}: {}", one.name, one.text));
+    if (test_.judges_section && result_.faults.empty() &&
+        std::ranges::none_of(evidence_.requirements, &Evidence::Requirement::is_judged))
       result_.doubts.emplace_back("no run entered a section that is marked with <unknot/check.h>");
     // A search that stops at the error which decides the grade has done its job.
-    if (test_.is_exhaustive && !evidence_.is_exhaustive && (result_.faults.empty() || !test_.credit.empty()))
+    if (test_.is_exhaustive && !evidence_.is_complete && (result_.faults.empty() || !test_.credit.empty()))
       result_.doubts.push_back("the test asks for an exhaustive search, and did not get one: " +
                                evidence_.claim);
   }
@@ -286,7 +285,7 @@ Verdict try_test(const Test& test, const Tree& built, const Sandbox& sandbox) {
 
 std::string replay_command(const Test& test, const std::string& schedule) {
   return printable(
-      fmt::format("unknot replay {} -- {}", schedule, command_text(parse_command(test.run).words)));
+      fmt::format("unknot replay {} -- {}", schedule, shell_command(parse_command(test.run).words)));
 }
 
 }  // namespace unknot::grade

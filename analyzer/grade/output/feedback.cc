@@ -22,7 +22,7 @@ std::string command_that_writes(const Path& folder, const std::string& schedule)
     words.push_back(printable(line));
     rest.remove_prefix(std::min(line.size() + 1, rest.size()));
   }
-  return fmt::format("{} >{}\n", command_text(words), schedule);
+  return fmt::format("{} >{}\n", shell_command(words), schedule);
 }
 
 }  // namespace
@@ -41,12 +41,12 @@ std::string how_to_repeat(const TestResult& result, const Test& test, const Rubr
     const Command command = parse_command(test.run);
     Words words{"unknot", "run"};
     words.insert(words.end(), test.options.begin(), test.options.end());
-    commands = printable(fmt::format("{} -- {}{}", command_text(words), command_text(command.words),
-                                     command.input.empty() ? "" : " <" + command_text({command.input}))) +
+    commands = printable(fmt::format("{} -- {}{}", shell_command(words), shell_command(command.words),
+                                     command.input.empty() ? "" : " <" + shell_command({command.input}))) +
                '\n';
     if (!test.input.empty())
-      commands =
-          printable(command_text({"printf", "%b", printable(test.input.substr(0, 2000))})) + " | " + commands;
+      commands = printable(shell_command({"printf", "%b", printable(test.input.substr(0, 2000))})) + " | " +
+                 commands;
   }
   if (commands.empty() || result.faults.empty()) return "";
   Words needed;

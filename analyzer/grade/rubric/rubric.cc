@@ -251,6 +251,8 @@ class Reader {
       test.suppressions = bytes_of(table, "suppressions", path);
     }
     const bool finds_races = table.flag("races").value_or(true);
+    if (!finds_races && table.has_own("forbid") && test.forbidden.contains("data-race"))
+      table.fail("forbid", "'data-race' is forbidden, but with races = false none is looked for");
     if (test.is_real_time) {
       for (const std::string_view key : explore_keys)
         if (table.has_own(key))
@@ -260,6 +262,9 @@ class Reader {
     }
     test.is_exhaustive = table.flag("exhaustive").value_or(false);
     test.judges_section = table.flag("critical_section").value_or(false);
+    if (test.judges_section && table.has_own("forbid") && test.forbidden.contains("starvation") &&
+        !test.is_endless)
+      table.fail("forbid", "starvation shows only in a driver that loops for ever, with endless = true");
     if (table.has_own("preemptions") && !test.is_exhaustive)
       table.fail("preemptions", "'preemptions' needs exhaustive = true");
     add("--schedules", table.whole("schedules", 1, 1'000'000'000));
@@ -306,7 +311,7 @@ std::string text_of(const Limits& limits) {
 
 std::string Test::digest() const {
   Digest sum;
-  sum.add(stem).add(run).add(input).add(command_text(options)).add(suppressions).add(text_of(limits));
+  sum.add(stem).add(run).add(input).add(shell_command(options)).add(suppressions).add(text_of(limits));
   sum.add(fmt::format("{} {} {} {} {} {} [{}] [{}] [{}]", is_real_time, is_endless, judges_section,
                       ignores_whitespace, output.has_value(), exit_status.value_or(-1),
                       fmt::join(forbidden, " "), fmt::join(required, " "), fmt::join(banned, " ")));

@@ -3,7 +3,6 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
-#include <cstring>
 
 #include "analyzer/base/text.h"
 
@@ -100,19 +99,10 @@ struct Table::Place {
 };
 
 Table Table::parse(const Path& file) {
-  constexpr size_t largest = 4 << 20;
-  std::optional<std::string> bytes = read_file(file, largest);
-  if (!bytes) {
-    throw Error("cannot read the rubric {}: {}", file.string(),
-                errno == EFBIG ? "it is larger than " + size_text(largest) : std::strerror(errno));
-  }
-  std::string text;
+  const std::string text = read_text_file(file, "rubric", 4 << 20);
   try {
-    text = decode_text(std::move(*bytes));
     const auto document = std::make_shared<const toml::table>(toml::parse(text));
     return Table(std::make_shared<Place>(Place{file, document, document.get()}));
-  } catch (const Error& error) {
-    throw Error("{}: {}", file.string(), error.what());
   } catch (const toml::parse_error& error) {
     std::string_view advice;
     for_each_line(text, [&](size_t number, std::string_view line) {

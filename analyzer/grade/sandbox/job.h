@@ -15,8 +15,8 @@ struct Limits {
   Seconds time{120};  // computing or asleep; waiting for a processor does not count
   uint64_t memory = uint64_t{1} << 30;
   uint64_t file_size = 64 << 20;
-  uint64_t output = 1 << 20;
-  uint64_t processes = 512;  // threads count too
+  uint64_t output = 1 << 20;  // standard error is held only to the size of a file
+  uint64_t processes = 512;   // threads count too
 
   uint64_t disk() const { return 4 * file_size; }  // for each folder that can be written
 };
@@ -30,9 +30,6 @@ struct Job {
   bool returns_work = false;
   bool may_sum_up = false;  // when its time is up it gets SIGINT, and a moment to write a report
 };
-
-// A further file in "out" that counts as output.
-inline constexpr const char* program_errors_file = "errors";
 
 enum class Stop : uint8_t {
   none,

@@ -153,12 +153,9 @@ class Watch {
 
   Stop exceeded_size() const {
     const Limits& limits = settings_.limits;
-    for (const char* name : {"stdout", program_errors_file}) {
-      struct stat status {};
-      if (lstat(joined("out", name).c_str(), &status) == 0 &&
-          static_cast<uint64_t>(status.st_size) > limits.output)
-        return Stop::output;
-    }
+    struct stat output {};
+    if (lstat("out/stdout", &output) == 0 && static_cast<uint64_t>(output.st_size) > limits.output)
+      return Stop::output;
     // These are file systems of their own only in a sandbox.
     for (const char* folder : {"work", "/tmp", "/dev/shm"}) {
       struct statfs status {};
