@@ -235,8 +235,10 @@ class Trial {
   // No finding tells how this outcome came about, so its schedule is replayed for the story.
   void blame_outcome(std::string_view reason, std::string message, const Outcome& outcome) {
     std::string schedule = file_at(outcome.schedule);
-    // If every schedule goes the same way, the order of the threads explains nothing.
-    if (!schedule.empty() && evidence_.outcomes.size() > 1 && result_.replay.empty()) {
+    // If every schedule goes the same way, the order of the threads explains nothing. Nor do the last steps
+    // before an arbitrary cut, which are all that a story has room for.
+    const bool has_story = evidence_.outcomes.size() > 1 && outcome.ending == Ending::exited;
+    if (!schedule.empty() && has_story && result_.replay.empty()) {
       const JobResult replay = sandbox_.run(replay_job(test_, built_, schedule));
       std::string report = content_of(replay.out, report_file);
       if (replay.stop == Stop::none && read_evidence(report) &&
@@ -246,11 +248,13 @@ class Trial {
         for (std::string* text : {&report, &account})
           replace_all(*text, joined("../out", shrunk_file), keep_schedule(schedule));
         result_.replay = keep(".replay.json", std::move(report));
-        tell("How that came about", account, report_lines);
+        // Its summary would say "no errors", as it knows nothing of the expected output.
+        account.resize(std::min(account.find("\nunknot: "), account.size()));
+        tell("How that came about", account.substr(account.starts_with('\n') ? 1 : 0), report_lines);
       }
     }
-    if (outcome.count < evidence_.schedules)
-      message += fmt::format(" (so in {} of {} schedules)", outcome.count, evidence_.schedules);
+    if (has_story)
+      message += fmt::format(" ({} of {} schedules ended just so)", outcome.count, evidence_.schedules);
     blame(reason, std::move(message), keep_schedule(schedule));
   }
 
