@@ -167,6 +167,12 @@ class Grading {
     throw Error("the reference solution {} does not pass, so nobody was graded", rubric_.reference.string());
   }
 
+  std::string line_for(const Grade& grade) const {
+    if (status_of(grade, rubric_) == Status::needs_review) return grade.student.id + ": needs review";
+    return fmt::format("{}: {} of {}", grade.student.id, points_text(score_of(grade, rubric_)),
+                       points_text(rubric_.max_score()));
+  }
+
   std::vector<Grade> grade_course(const Course& course, const Grader& grader) const {
     std::vector<const Submission*> chosen;
     for (size_t i = 0; i < course.submissions().size(); ++i)
@@ -177,12 +183,7 @@ class Grading {
       in_parallel(chosen.size(), options_.jobs != 0 ? options_.jobs : usable_cores(), [&](size_t i) {
         throw_if_interrupted();
         graded[i] = grader.grade(course, *chosen[i], Store::folder_for(chosen[i]->student.id));
-        const Grade& grade = graded[i].grade;
-        progress.advance(
-            graded[i].tests_run == 0
-                ? ""
-                : fmt::format("{}: {}, {} of {}", grade.student.id, name_of(status_of(grade, rubric_)),
-                              points_text(score_of(grade, rubric_)), points_text(rubric_.max_score())));
+        progress.advance(graded[i].tests_run == 0 ? "" : line_for(graded[i].grade));
       });
     }
     if (options_.merged_shards != 0) {

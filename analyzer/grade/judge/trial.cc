@@ -150,7 +150,7 @@ class Trial {
       if (!is_flood && outcome.ending != Ending::step_limit && outcome.ending != Ending::time_limit) continue;
       blame(is_flood ? reason::limit : reason::timeout,
             is_flood ? "the program " + excess_of(Stop::output, test_.limits)
-                     : "the program ran on and on, and was stopped; look for a loop that never ends",
+                     : "the program ran on past the limit (max_steps); look for a loop that never ends",
             keep_schedule(file_at(outcome.schedule)));
       tell("It printed", file_at(outcome.output), 12);
       return true;

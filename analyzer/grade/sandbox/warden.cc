@@ -25,9 +25,9 @@ using Clock = std::chrono::steady_clock;
 constexpr Seconds time_to_sum_up{10};
 constexpr uint64_t own_threads = 8;  // of the warden, unknot and a shell
 constexpr uint64_t most_files = 100'000;
-// The kernel refuses a process beyond the limit, and a program may cope with that. One that stays at the
-// limit for so many looks does not.
-constexpr int most_looks_at_limit = 25;
+// The kernel refuses a process beyond the limit, and a program may cope with that. One that spends so much of
+// its time at the limit does not.
+constexpr Seconds most_time_at_limit{0.25};
 
 // Both ends are the same executable, so these travel as their bytes.
 struct Settings {
@@ -139,9 +139,10 @@ class Watch {
         return Stop::overdue;
       if (Clock::now() < next_look) continue;
       next_look = Clock::now() + std::chrono::nanoseconds(pause.tv_nsec);
+      const Seconds before = meter_.time();
       meter_.look();
-      looks_at_limit_ = meter_.threads() >= limits.processes + own_threads / 2 ? looks_at_limit_ + 1 : 0;
-      if (looks_at_limit_ > most_looks_at_limit || meter_.threads() > 2 * (limits.processes + own_threads))
+      if (meter_.threads() >= limits.processes + own_threads / 2) time_at_limit_ += meter_.time() - before;
+      if (time_at_limit_ > most_time_at_limit || meter_.threads() > 2 * (limits.processes + own_threads))
         return Stop::processes;
       if (const Stop stop = exceeded_size(); stop != Stop::none) return stop;
       if (meter_.time() > limits.time + (settings_.may_sum_up ? time_to_sum_up : Seconds(0)))
@@ -190,7 +191,7 @@ class Watch {
   pid_t first_ = 0;
   std::optional<int> status_;
   Meter meter_;
-  int looks_at_limit_ = 0;
+  Seconds time_at_limit_{};
 };
 
 // If the machine runs out of memory all the same, let it be this job that goes.
