@@ -95,6 +95,11 @@ TEST_F(Rubrics, ACheckingScriptIsKeptFromSubmissions) {
   const Tree files = rubric.tests[0].check.value_or(Check()).files;
   EXPECT_EQ(content_of(files, "check.sh"), "a\n");
   EXPECT_TRUE(files.contains("answers.txt"));
+  const Rubric other = read(fmt::format(
+      "files = ['answers.txt']\n[[test]]\nrun = './p'\nstdout_file = 'answers.txt'\ncheck = 'sh {}/check.sh'",
+      folder().string()));
+  EXPECT_TRUE(other.files.empty());
+  EXPECT_EQ(other.tests[0].check.value_or(Check()).command, "sh ./check.sh");
 }
 
 TEST(RubricCommands, OnlySimpleOnesDoWithoutAShell) {

@@ -73,7 +73,7 @@ class Reader {
     read_surroundings();
     for (const Table& table : top_.tables("test")) add_test(table.inheriting(top_));
     if (rubric_.tests.empty()) top_.fail("test", "there is no test; start one with a line [[test]]");
-    hide_checkers();
+    hide_answers();
     return std::move(rubric_);
   }
 
@@ -193,6 +193,7 @@ class Reader {
 
   void read_expectations(const Table& table, Test& test) {
     test.output = text_or_file(table, "stdout");
+    if (const auto name = table.text("stdout_file")) answers_.insert(Path(*name).lexically_normal());
     if (test.output && test.output->size() > test.limits.output)
       table.fail("max_output", "the expected output is larger than 'max_output'");
     test.ignores_whitespace = table.flag("ignore_whitespace").value_or(false);
@@ -223,18 +224,27 @@ class Reader {
     Check check{std::string(trimmed(table.text("check").value_or(""))), rubric_.files};
     if (check.command.empty()) table.fail("check", "'check' needs a command");
     lay_over(check.files, files_at(table, "check_files"));
-    const Words names = names_in(check.command);
-    for (const std::string& name : names) {
+    for (const std::string& name : names_in(check.command)) {
       std::error_code error;
       const Path path = rubric_.path.parent_path() / name;
-      if (!starts_with_any(name, {"/", "../"}) && fs::is_regular_file(path, error) && path != rubric_.path)
-        lay_over(check.files, files_named(table, "check", name));
+      const bool is_systems =
+          starts_with_any(name, {"/usr/bin/", "/usr/local/bin/", "/bin/", "/dev/", "/proc/"}) ||
+          std::ranges::any_of(rubric_.visible, [&](const Path& folder) { return lies_below(name, folder); });
+      if (is_systems || !fs::is_regular_file(path, error) || path == rubric_.path) continue;
+      const Tree file = files_named(table, "check", name);
+      lay_over(check.files, file);
+      // In the sandbox it is not where it is here.
+      if (const size_t at = check.command.find(name);
+          at != std::string::npos && starts_with_any(name, {"/", "../"}))
+        check.command.replace(at, name.size(), "./" + file.begin()->first);
     }
+    const Words names = names_in(check.command);
     if (check.command.starts_with("./") && !names.empty()) {
       const auto program = check.files.find(names[0]);
       check.needs_build = program == check.files.end();
       if (!check.needs_build) program->second.kind = File::Kind::executable;
     }
+    note_answers_of(check);
     return check;
   }
 
@@ -285,21 +295,28 @@ class Reader {
                                test.forbidden.size() < detect::kinds.size());
   }
 
-  // A checking script gives the answers away, so submissions do not get it even if it is among `files`.
-  void hide_checkers() {
+  // Submissions do not get what gives the answers away, even if it is among `files`.
+  void hide_answers() {
     Names needed = as_set(names_in(rubric_.build));
     for (const Test& test : rubric_.tests) needed.merge(as_set(names_in(test.run)));
-    for (const Test& test : rubric_.tests) {
-      const Words names = test.check ? names_in(test.check->command) : Words();
-      const bool is_interpreted = names.size() > 1 && (names[0].ends_with("sh") ||
-                                                       starts_with_any(names[0], {"python", "perl", "ruby"}));
-      if (!names.empty() && !needed.contains(names[is_interpreted ? 1 : 0]))
-        rubric_.files.erase(names[is_interpreted ? 1 : 0]);
+    for (const std::string& name : answers_)
+      if (!needed.contains(name)) rubric_.files.erase(name);
+  }
+
+  // Its script, and what is named like an answer. Another file that it reads may be the program's input too.
+  void note_answers_of(const Check& check) {
+    const Words names = names_in(check.command);
+    for (size_t i = 0; i < names.size(); ++i) {
+      const bool is_script =
+          i == 0 ||
+          (i == 1 && (names[0].ends_with("sh") || mentions_any(names[0], {"python", "perl", "ruby"})));
+      if (is_script || mentions_any(names[i], {"expect", "answer", "check"})) answers_.insert(names[i]);
     }
   }
 
   Table top_;
   Rubric rubric_;
+  Names answers_;
 };
 
 std::string text_of(const Limits& limits) {
