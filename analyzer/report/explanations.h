@@ -16,7 +16,7 @@ struct Explanation {
 inline constexpr std::array explanations = std::to_array<Explanation>({
     {"deadlock", "Deadlock",
      "A thread waits for something that can never come, such as a lock whose holder is itself stuck or has "
-     "ended. A waiting thread keeps the locks that it has, so whoever needs those is stuck too."},
+     "ended. It keeps its own locks while it waits, so whoever needs those is stuck too."},
     {"lock-order", "Lock order",
      "One thread holds a lock and asks for something else, while another thread needs the same two the other "
      "way round. If both get halfway at the same time, each waits for the other for ever. Whether they do is "

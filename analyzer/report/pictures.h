@@ -96,7 +96,7 @@ inline constexpr std::array wordings = std::to_array<Wording>({
     {Timeline::Shape::mark, "signals "},
     {Timeline::Shape::mark, "broadcasts "},
     {Timeline::Shape::mark, "posts "},
-    {Timeline::Shape::mark, "takes one of "},
+    {Timeline::Shape::mark, "takes 1 from "},
     {Timeline::Shape::mark, "creates "},
     {Timeline::Shape::mark, "joins "},
     {Timeline::Shape::mark, "unlocks ", " without holding it"},

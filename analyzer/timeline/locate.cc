@@ -84,7 +84,7 @@ class Locator : public Observer {
 
   static bool fits(const Sought& sought, const Happening& happening) {
     const Shape shape = report::shape_of(happening.deed);
-    if (sought.is_hold && shape != Shape::hold) return false;
+    if (sought.is_hold && shape != Shape::hold && happening.deed != Deed::takes) return false;
     if (sought.is_wait && shape == Shape::hold) return false;
     // A thread that needs its mutex back is still in its wait on the condition variable.
     return sought.object == ObjectId::none || sought.object == happening.object ||

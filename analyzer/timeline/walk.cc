@@ -155,8 +155,12 @@ class Walker {
     return !catalog_.objects[object].is_recalled && model_.holdings().knows(object);
   }
 
+  // A semaphore that starts above 1 may count seats or items, so it is shown by its waits and posts.
   Role role_of(ObjectId object) const {
-    if (is_modelled(object)) return model_.holdings()[object].role;
+    if (is_modelled(object)) {
+      const Role role = model_.holdings()[object].role;
+      return role == Role::pool ? Role::signal : role;
+    }
     const ObjectType type = catalog_.objects[object].type;
     return type <= ObjectType::rwlock ? Role::lock : type == ObjectType::once ? Role::once : Role::signal;
   }
@@ -171,7 +175,7 @@ class Walker {
     if (role == Role::signal || (role == Role::once && is_shared)) return;
     ThreadId& last_taker = objects_[event.object].last_taker;
     // The owner of a robust mutex has died, or another tool's trace lacks a release.
-    if (last_taker != event.thread && role == Role::lock && !is_shared) end_hold(last_taker, event.object);
+    if (last_taker != event.thread && !is_shared) end_hold(last_taker, event.object);
     last_taker = event.thread;
     Hold& hold = holds_[pair_key(event.thread, event.object)];
     if (hold.depth++ != 0) return;

@@ -3,15 +3,17 @@
 function callersOf(stack) {
   const top = userFrame(stack);
   const callers = stack.slice(stack.indexOf(top) + 1).filter((frame) => top.library || !frame.library);
-  return callers.slice(0, 3).map((frame) => tag('p.place', `called from ${placeOf(frame)}`));
+  return callers.slice(0, 3).map((frame) => `called from ${placeOf(frame)}`);
 }
 
-function stepView(step, index, excerpt, around) {
+// Callers that the thread's next step shares are shown there.
+function stepView([index, step], next, excerpt, around) {
   const frame = userFrame(step.stack);
+  const callers = callersOf(step.stack);
   return tag('div.step',
     tag('p.deed', tag('span.badge', index + 1), tag('span', step.text)),
     frame && [tagWith('p.place', {title: frame.file ?? frame.module}, placeOf(frame)), excerpt(frame, around),
-      callersOf(step.stack)]);
+      !(next && callersOf(next[1].stack).join() === callers.join()) && callers.map((words) => tag('p.place', words))]);
 }
 
 function threadColumns(finding, excerpt) {
@@ -20,7 +22,7 @@ function threadColumns(finding, excerpt) {
   const byThread = groupBy(steps.entries(), ([, step]) => step.thread);
   const columns = [...byThread].map(([thread, own]) =>
     tag('div.thread', tag('h4', thread, origins.has(thread) && tag('span.soft', origins.get(thread).replace(/at .*\//, 'at '))),
-      own.map(([index, step]) => stepView(step, index, excerpt, byThread.size > 3 ? 0 : own.length > 1 ? 1 : 2))));
+      own.map((entry, i) => stepView(entry, own[i + 1], excerpt, byThread.size > 3 ? 0 : own.length > 1 ? 1 : 2))));
   const most = 6;
   return [tag('div.threads', columns.slice(0, most)),
     columns.length > most && fold('details.more', counted(columns.length - most, 'more thread'), false,

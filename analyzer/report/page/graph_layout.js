@@ -54,6 +54,9 @@ function ranksOf(edges) {
         ranks.set(wanted, Math.max(ranks.get(wanted), ranks.get(name) + 1));
     }
   }
+  // A lock that is only ever taken first moves up to its nearest successor.
+  for (const name of finished.filter((one) => !edges.some((edge) => edge.wanted === one)))
+    ranks.set(name, Math.min(...outgoing.get(name).map((edge) => ranks.get(edge.wanted))) - 1);
   return ranks;
 }
 

@@ -26,6 +26,7 @@ function legend(items, arrows) {
       entry('g.unheard', 'a signal that nobody waits for', shape('path.line', {d: 'M1,8H19'}), cross(24, 8, 4)),
     arrows.some(([kind]) => kind === 'create') &&
       entry('g.arrow.family', 'creates, or ends a join', shape('path.line', {d: 'M1,8H26'}), arrowHead([29, 8], [0, 8], 6)),
+    items.length > 200 && entry('g', 'too many to tell apart: zoom in', shape('path.crowded', {d: `M1,2${'v12m2,-12'.repeat(14)}`})),
     has('form', 'gap') && entry('g.item.gap', 'left out', bar()));
 }
 
@@ -88,7 +89,7 @@ function timelineFigure(timeline, finding, isRealTime) {
     const names = [...scene.lanes.values()].flatMap((lane) => [lane.thread, laneDetail(lane)]);
     scene.gutter = clamp(Math.max(...names.map(textWidth)) + 22, 76, scene.width / 5);
     scene.axis = choice.isTime ? timeAxis(times, focus)
-      : orderAxis(times.length, scene.lanes, focus, scene.width - scene.gutter - rightMargin - 12);
+      : orderAxis(times, scene.lanes, focus, scene.width - scene.gutter - rightMargin - 12);
     leftOut.textContent = leftOutOf(timeline, items);
     goHome();
   }

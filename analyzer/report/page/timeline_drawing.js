@@ -82,6 +82,7 @@ function drawLane(lane, scene) {
 // Labels of marks run to the right, so there is room on the left, or else beyond them.
 function raceLabel([x1, y1], [x2, y2], scene) {
   const words = 'nothing orders these two';
+  if (Math.abs(x2 - x1) > textWidth(words) + 60) return shape('text.middle', {x: (x1 + x2) / 2, y: (y1 + y2) / 2}, words);
   const left = Math.min(x1, x2) - textWidth(words) - 16;
   const right = Math.max(x1, x2) + Math.max(...scene.focus.map((item) => textWidth(item.label))) + 24;
   return shape('text', {x: left > scene.gutter ? left : right, y: (y1 + y2) / 2}, words);
@@ -159,8 +160,8 @@ function drawTimeline(canvas, scene) {
   canvas.setAttribute('viewBox', `0 0 ${scene.width} ${height}`);
   canvas.replaceChildren();
   fill(canvas, 'svg', {}, [
-    lanes.map((lane) => shape('path.grid', {d: `M0,${lane.top}H${scene.width}`})),
-    drawAxis(scene, height), drawDelay(scene),
+    drawAxis(scene, height), lanes.map((lane) => shape('path.grid', {d: `M0,${lane.top}H${scene.width}`})),
+    drawDelay(scene),
     drawn.map(({back}) => shape('g', {}, back)), drawArrows(scene), drawn.map(({front}) => shape('g', {}, front)),
     shape('rect.gutter', {width: scene.gutter, height}),
     shape('text.tick', {x: 10, y: axisHeight / 2}, scene.axis.isTime ? 'time →' : 'order →'),

@@ -30,7 +30,7 @@ function readItems(timeline, finding, hasClock) {
       : item.ending === 'open' ? (stuck.has(item.index) ? ', for ever' : '')
       : item.ending === 'gave-up' ? ', gives up'
       : hasClock && item.numbers.length ? `, ${duration(item.took)}` : '';
-    item.label = item.words + remark;
+    item.label = item.form === 'gap' ? item.words.replace(/\d+/, number) : item.words + remark;
     item.room = textWidth(item.label) + (item.numbers.length ? 42 : 16);
     if (finding?.kind === 'priority-inversion' && item.form === 'wait' && item.numbers.length)
       item.room = Math.max(item.room, textWidth(delayWords) + 50);
@@ -58,28 +58,25 @@ function layOutLanes(timeline, items, shown, top) {
   return lanes;
 }
 
-// Not to scale: each moment is a step to the right, and a longer one where a label needs the room.
-function positionsInOrder(count, lanes) {
-  const needs = Array.from({length: count}, () => []);
-  for (const {items} of lanes.values()) {
-    let mark = null;
-    for (const item of items) {
-      const {room} = item;
-      if (item.form === 'mark') {
-        if (mark) needs[item.begin].push(mark);
-        mark = [item.begin, room];
-      } else if (item.form !== 'life' && item.end > item.begin) {
-        needs[item.end].push([item.begin, room + (item.ending === 'open' ? 10 : 0)]);
-      }
-    }
-    if (mark) needs[count - 1].push(mark);
+// Not to scale: each moment is a step to the right. Where a label needs more room, it goes mostly to the steps
+// under the label that took longest.
+function positionsInOrder(times, lanes) {
+  const steps = new Float64Array(times.length).fill(16);
+  const needs = [...lanes.values()].flatMap(({items}) => {
+    const marks = items.filter((item) => item.form === 'mark');
+    return [...marks.map(({begin, room}, i) => [begin, marks[i + 1]?.begin ?? times.length - 1, room]),
+      ...items.filter((item) => item.form !== 'mark' && item.form !== 'life')
+        .map((item) => [item.begin, item.end, item.room + (item.ending === 'open' ? 10 : 0)])];
+  });
+  for (const [from, to, room] of needs.sort((a, b) => a[1] - a[0] - (b[1] - b[0]))) {
+    let lack = room;
+    for (let moment = from + 1; moment <= to && lack > 0; ++moment) lack -= steps[moment];
+    const took = times[to] - times[from];
+    for (let moment = from + 1; moment <= to && lack > 0; ++moment)
+      steps[moment] += lack * (took > 0 ? (times[moment] - times[moment - 1]) / took : 1 / (to - from));
   }
-  const positions = new Float64Array(count);
-  for (let moment = 1; moment < count; ++moment) {
-    positions[moment] = needs[moment].reduce((least, [from, room]) => Math.max(least, positions[from] + room),
-      positions[moment - 1] + 16);
-  }
-  return positions;
+  let position = -steps[0];
+  return steps.map((step) => (position += step));
 }
 
 // Narrows each stretch between two of the `kept` moments to `most`, so that steps which lie far apart fit into
@@ -98,9 +95,9 @@ function squeeze(positions, kept, most) {
 }
 
 // An axis has a position for each moment, and the range that it opens at.
-function orderAxis(count, lanes, focus, width) {
-  const plain = positionsInOrder(count, lanes);
-  const last = count - 1;
+function orderAxis(times, lanes, focus, width) {
+  const plain = positionsInOrder(times, lanes);
+  const last = times.length - 1;
   if (plain[last] <= width * 1.1) return {positions: plain, stretches: [], home: [0, plain[last]]};
   if (!focus.length) return {positions: plain, stretches: [], home: [0, width]};
   const ends = focus.flatMap((item) => [item.begin, item.end]);
