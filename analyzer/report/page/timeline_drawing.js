@@ -82,7 +82,7 @@ function drawLane(lane, scene) {
 // Labels of marks run to the right, so there is room on the left, or else beyond them.
 function raceLabel([x1, y1], [x2, y2], scene) {
   const words = 'nothing orders these two';
-  if (Math.abs(x2 - x1) > textWidth(words) + 60) return shape('text.middle', {x: (x1 + x2) / 2, y: (y1 + y2) / 2}, words);
+  if (Math.abs(x2 - x1) > textWidth(words) + 60) return shape('text.middle', {x: (x1 + x2) / 2, y: (y1 + y2) / 2 - 13}, words);
   const left = Math.min(x1, x2) - textWidth(words) - 16;
   const right = Math.max(x1, x2) + Math.max(...scene.focus.map((item) => textWidth(item.label))) + 24;
   return shape('text', {x: left > scene.gutter ? left : right, y: (y1 + y2) / 2}, words);
