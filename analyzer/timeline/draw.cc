@@ -128,8 +128,10 @@ class Painter {
                       : happening.deed == Deed::lives            ? Kind::create
                       : happening.deed == Deed::waits_for_signal ? Kind::wake
                                                                  : Kind::join;
+    const uint32_t other = lanes_[happening.cause.thread];
     timeline_.arrows.push_back(
-        {kind, lanes_[happening.cause.thread], *from, lane, kind == Kind::create ? begin : end});
+        kind == Kind::race ? Timeline::Arrow{kind, lane, begin, other, *from}
+                           : Timeline::Arrow{kind, other, *from, lane, kind == Kind::create ? begin : end});
   }
 
   void name_function(uint32_t lane, SiteId site) {

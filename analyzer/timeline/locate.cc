@@ -7,7 +7,7 @@
 namespace unknot::timeline {
 namespace {
 
-constexpr size_t most_steps = 64;
+constexpr size_t most_steps = 100;
 
 // The object that a step's words name first.
 ObjectId object_in(const report::Step& step, const report::Finding& finding) {

@@ -151,13 +151,9 @@ class Walker {
     finish(mark, Ending::done, now());
   }
 
-  bool is_modelled(ObjectId object) const {
-    return !catalog_.objects[object].is_recalled && model_.holdings().knows(object);
-  }
-
   // A semaphore that starts above 1 may count seats or items, so it is shown by its waits and posts.
   Role role_of(ObjectId object) const {
-    if (is_modelled(object)) {
+    if (!catalog_.objects[object].is_recalled && model_.holdings().knows(object)) {
       const Role role = model_.holdings()[object].role;
       return role == Role::pool ? Role::signal : role;
     }
@@ -194,7 +190,7 @@ class Walker {
     const bool is_for_wait = std::exchange(thread.has_yet_to_unlock, false);
     const auto hold = holds_.find(pair_key(event.thread, event.object));
     if (hold == holds_.end()) {
-      if (is_modelled(event.object) && model_.holdings()[event.object].was_passed_on)
+      if (!catalog_.is_foreign && !catalog_.objects[event.object].traits.has(Trait::found_locked))
         mark(event, Deed::unlocks_unheld);
       return end_hold(objects_[event.object].last_taker, event.object);
     }

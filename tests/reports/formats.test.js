@@ -8,6 +8,7 @@ import {analyzeEvents} from '@paulirish/trace_engine/analyze-trace.mjs';
 import Ajv from 'ajv';
 
 import {hostile, hostilePrograms, inFolder, read, readJson, sample, scene, source, succeed, unknot, write} from './support.js';
+import {assertSound} from './timeline.js';
 
 const require = createRequire(import.meta.url);
 const ajv = new Ajv({schemaId: 'auto', allErrors: true, format: 'full'});
@@ -161,6 +162,17 @@ test('hostile names stay text', async () => {
 
     const names = (await perfetto()).tracks.map((track) => track.name);
     assert.ok(names.includes(hostile.lock) && names.some((one) => one.includes(hostile.thread)));
+  }
+});
+
+test('timelines are in order, and show each step', () => {
+  const samples = ['philosophers_naive', 'buffer_monitor', 'barber', 'readers_writers', 'precedence'];
+  for (const command of [...samples.map((name) => [sample(`${name}_broken`)]), scene('two_bugs'), scene('crowd'),
+    ['--races', sample('counter_broken')]]) {
+    unknot(66, 'run', '--pictures', '--json', 'json', ...command);
+    const report = readJson('json');
+    assertSound(report);
+    assert.deepEqual(report.findings.flatMap(({steps}) => steps).filter((step) => step.item === undefined), []);
   }
 });
 

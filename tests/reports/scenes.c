@@ -116,6 +116,25 @@ CASE(hand_over_hand) {
   join(thread);
 }
 
+static int tokens;
+
+THREAD(pass_tokens) {
+  for (int i = 0; i < 3000; i++) {
+    lock_mutex(&busy);
+    tokens += (intptr_t)argument % 2;
+    pthread_cond_signal(&changed);
+    while ((intptr_t)argument % 2 == 0 && tokens == 0) pthread_cond_wait(&changed, &busy);
+    tokens -= 1 - (intptr_t)argument % 2;
+    unlock_mutex(&busy);
+  }
+  return NULL;
+}
+
+CASE(crowd) {
+  run_many(pass_tokens, 12);
+  opposite_orders(0);
+}
+
 THREAD(want_left) { return (void*)(intptr_t)visit(&left); }
 
 CASE(contention) {

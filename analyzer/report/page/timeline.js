@@ -2,13 +2,16 @@
 
 const fewLanes = 8;
 
-// An urgent thread goes right above the one that holds it up. In a crowd, the finding's threads go first.
+// An urgent thread goes right above the one that holds it up. Of a crowd, only the finding's threads show.
 function lanesToShow(timeline, items, finding, wantsAll) {
   const all = [...timeline.lanes.keys()];
   if (all.length <= fewLanes && finding?.kind !== 'priority-inversion') return all;
   const laneOf = (step) => items[step.item]?.lane ?? timeline.lanes.findIndex((lane) => lane.thread === step.thread);
-  const own = new Set((finding?.steps ?? []).filter((step) => !step.bystander).map(laneOf).filter((lane) => lane >= 0));
-  return [...new Set([...own, ...all])].slice(0, wantsAll ? all.length : Math.max(own.size, fewLanes));
+  const lanesOf = (areBystanders) => (finding?.steps ?? []).filter((step) => step.bystander === areBystanders)
+    .map(laneOf).filter((lane) => lane >= 0);
+  const own = new Set(lanesOf(false));
+  if (wantsAll || all.length <= fewLanes) return [...new Set([...own, ...all])];
+  return [...new Set([...own, ...(own.size ? lanesOf(true) : all)])].slice(0, Math.max(own.size, fewLanes));
 }
 
 function legend(items, arrows) {
