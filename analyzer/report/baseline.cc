@@ -1,5 +1,6 @@
 #include "analyzer/report/baseline.h"
 
+#include <algorithm>
 #include <nlohmann/json.hpp>
 
 #include "analyzer/base/error.h"
@@ -13,10 +14,13 @@ using Json = nlohmann::json;
 constexpr size_t largest_file = 256 << 20;
 
 Json parse(const Path& file) {
-  const std::string text = read_text_file(file, "baseline", largest_file);
+  std::string text = read_text_file(file, "baseline", largest_file);
+  // All that is used is ASCII, so it does not matter in which code page the rest was saved.
+  std::ranges::replace_if(
+      text, [](char letter) { return (letter & 0x80) != 0; }, ' ');
   if (trimmed(text).empty()) throw Error("the baseline {} is empty; write one with --json", file.string());
   try {
-    return Json::parse(text);
+    return Json::parse(text, nullptr, true, /*ignore_comments=*/true);
   } catch (const Json::exception& error) {
     const std::string_view why = error.what();
     throw Error("the baseline {} is not JSON: {}", file.string(), why.substr(why.find(' ') + 1, 200));

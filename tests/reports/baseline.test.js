@@ -31,7 +31,8 @@ test('a baseline may be saved in any common way, and a wrong file is named', () 
   unknot(0, 'record', '-o', 'trace', ...scene('lock_order'));
   unknot(66, 'analyze', '--json', 'old', 'trace');
   const text = read('old');
-  for (const bytes of [`\ufeff${text}`, text.replaceAll('\n', '\r\n'), Buffer.from(`\ufeff${text}`, 'utf16le')]) {
+  for (const bytes of [`\ufeff${text}`, text.replaceAll('\n', '\r\n'), Buffer.from(`\ufeff${text}`, 'utf16le'),
+    Buffer.from(`// by hand\n${text.replace('left', 'caf\xe9')}`, 'latin1')]) {
     write('saved', bytes);
     unknot(0, 'analyze', '--baseline', 'saved', 'trace');
   }
