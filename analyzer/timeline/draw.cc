@@ -27,7 +27,7 @@ class Painter {
         room_(room),
         model_(model),
         names_(names),
-        moments_(excerpt_.happenings, excerpt_.walked.is_in_order_of_time, model.end()) {}
+        moments_(excerpt_.happenings, excerpt_.walked.is_in_exact_order, model.end()) {}
 
   Timeline paint(std::span<const report::Finding> findings, Located located) {
     add_lanes();
@@ -170,10 +170,11 @@ class Painter {
   std::optional<uint32_t> find(const Happening& step) const {
     const std::optional<Moment> begin = moments_.find(step.begin.position);
     if (!begin) return std::nullopt;
-    const auto candidates = std::ranges::equal_range(timeline_.items, *begin, {}, &Timeline::Item::begin);
-    const auto item = std::ranges::find(candidates, step.deed, &Timeline::Item::deed);
+    const auto first = std::ranges::lower_bound(timeline_.items, *begin, {}, &Timeline::Item::begin);
+    const auto last = std::ranges::upper_bound(timeline_.items, *begin, {}, &Timeline::Item::begin);
+    const auto item = std::ranges::find(first, last, step.deed, &Timeline::Item::deed);
     // Two passes over the trace of a program that still runs may differ.
-    if (item == candidates.end() || excerpt_.lanes[item->lane] != step.thread) return std::nullopt;
+    if (item == last || excerpt_.lanes[item->lane] != step.thread) return std::nullopt;
     return item - timeline_.items.begin();
   }
 

@@ -31,7 +31,7 @@ class Neighbours {
 
 }  // namespace
 
-Moments::Moments(const std::vector<Happening>& happenings, bool is_in_order_of_time, Nanoseconds end) {
+Moments::Moments(const std::vector<Happening>& happenings, bool is_in_exact_order, Nanoseconds end) {
   std::unordered_map<Position, Nanoseconds> late;  // with a time that each cannot be after
   for (const Happening& happening : happenings) {
     stamps_.push_back(happening.begin);
@@ -44,10 +44,11 @@ Moments::Moments(const std::vector<Happening>& happenings, bool is_in_order_of_t
     limit = std::min(limit, effect.time);
   }
   std::ranges::sort(stamps_, {}, &Stamp::position);
-  stamps_.erase(std::ranges::unique(stamps_, {}, &Stamp::position).begin(), stamps_.end());
+  const auto is_same = [](const Stamp& a, const Stamp& b) { return a.position == b.position; };
+  stamps_.erase(std::unique(stamps_.begin(), stamps_.end(), is_same), stamps_.end());
   for (const Stamp& stamp : stamps_) end = std::max(end, stamp.time);
 
-  Neighbours later(is_in_order_of_time, end);
+  Neighbours later(is_in_exact_order, end);
   for (auto stamp = stamps_.rbegin(); stamp != stamps_.rend(); ++stamp) {
     const auto [thread, object] = later.of(*stamp);
     const auto limit = stamp->is_measured ? late.end() : late.find(stamp->position);
@@ -57,7 +58,7 @@ Moments::Moments(const std::vector<Happening>& happenings, bool is_in_order_of_t
                                                         : end});
     if (limit != late.end()) stamp->time = std::max(stamp->time, *thread);
   }
-  Neighbours earlier(is_in_order_of_time, 0);
+  Neighbours earlier(is_in_exact_order, 0);
   for (Stamp& stamp : stamps_) {
     const auto [thread, object] = earlier.of(stamp);
     *thread = *object = stamp.time = std::max({*thread, *object, stamp.time});

@@ -10,7 +10,7 @@ class Moments {
   using Moment = report::Timeline::Moment;
 
   // The run lasted until `end`.
-  Moments(const std::vector<Happening>& happenings, bool is_in_order_of_time, Nanoseconds end);
+  Moments(const std::vector<Happening>& happenings, bool is_in_exact_order, Nanoseconds end);
 
   // By moment. The last stands for the end of the run.
   const std::vector<Stamp>& stamps() const { return stamps_; }

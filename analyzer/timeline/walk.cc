@@ -19,6 +19,8 @@ class Walker {
 
   void apply(const Event& event) {
     ++position_;
+    walked_.is_in_exact_order |= event.op == Op::step;
+    if (event.op == Op::step) return;
     // A program that still runs has gone on since the model was built.
     if (event.thread == ThreadId::none || std::max(raw(event.thread), raw(event.peer)) >= threads_.size())
       return;
@@ -116,11 +118,7 @@ class Walker {
   void set_clocks(const Event& event) {
     Nanoseconds& clock = threads_[event.thread].clock;
     const bool is_measured = event.time != 0 && event.op != Op::declare;
-    if (is_measured) {
-      walked_.is_in_order_of_time &= event.time >= latest_;
-      latest_ = std::max(latest_, event.time);
-      clock = std::max(clock, event.time);
-    }
+    if (is_measured) clock = std::max(clock, event.time);
     if (event.object != ObjectId::none)
       clock = objects_[event.object].clock = std::max(clock, objects_[event.object].clock);
     now_ = {position_, 0, clock, event.thread, event.object, is_measured};
@@ -283,7 +281,6 @@ class Walker {
   std::unordered_map<ProcessId, Stamp> exits_;
   std::multimap<uint64_t, const trace::Race*> races_;  // by the later thread and site
   Position position_ = 0;
-  Nanoseconds latest_ = 0;
   Stamp now_;
   Walked walked_;
 };

@@ -50,8 +50,7 @@ class Observer {
 
 struct Walked {
   uint64_t shown_events = 0;
-  // Whether no event's time lies before that of an earlier one, as in a controlled run.
-  bool is_in_order_of_time = true;
+  bool is_in_exact_order = false;  // as in a controlled run
 };
 
 Deed deed_of(const trace::Race::Side& side);

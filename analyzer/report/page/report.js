@@ -71,7 +71,8 @@ function reportView({report}) {
     reportBanner(report), gapsSection(report), findingCards(report, 3),
     report.story && tag('section.card', tag('h2', 'The schedule, step by step'), stepper(report.story, excerpter(report.sources))),
     report.findings.length === 0 && picture?.timeline.lanes.length > 0 &&
-      tag('section.card', tag('h2', 'What the threads did'), timelineFigure(picture.timeline, null, isRealTime)),
+      tag('section.card', tag('h2', `What the threads did${report.explored ? ' in one of the schedules' : ''}`),
+        timelineFigure(picture.timeline, null, isRealTime)),
     picture && [graphSection(picture.graph, report.findings), contentionSection(picture.contention, isRealTime)],
     scopeSection(report)];
 }

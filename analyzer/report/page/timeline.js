@@ -92,7 +92,7 @@ function timelineFigure(timeline, finding, isRealTime) {
     const names = [...scene.lanes.values()].flatMap((lane) => [lane.thread, laneDetail(lane)]);
     scene.gutter = clamp(Math.max(...names.map(textWidth)) + 22, 76, scene.width / 5);
     scene.axis = choice.isTime ? timeAxis(times, focus)
-      : orderAxis(times, scene.lanes, focus, scene.width - scene.gutter - rightMargin - 12);
+      : orderAxis(times, scene, scene.width - scene.gutter - rightMargin - 12);
     leftOut.textContent = leftOutOf(timeline, items);
     goHome();
   }

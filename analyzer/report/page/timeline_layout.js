@@ -95,11 +95,12 @@ function squeeze(positions, kept, most) {
 }
 
 // An axis has a position for each moment, and the range that it opens at.
-function orderAxis(times, lanes, focus, width) {
+function orderAxis(times, {lanes, focus, finding}, width) {
   const plain = positionsInOrder(times, lanes);
   const last = times.length - 1;
   if (plain[last] <= width * 1.1) return {positions: plain, stretches: [], home: [0, plain[last]]};
-  if (!focus.length) return {positions: plain, stretches: [], home: [0, width]};
+  // A finding with no step on the timeline, such as a crash, is at the end.
+  if (!focus.length) return {positions: plain, stretches: [], home: finding ? [plain[last] - width, plain[last]] : [0, width]};
   const ends = focus.flatMap((item) => [item.begin, item.end]);
   const kept = [...new Set([0, last, ...ends.flatMap((moment) => [moment - 1, moment, moment + 1])])]
     .filter((moment) => moment >= 0 && moment <= last).sort((a, b) => a - b);
