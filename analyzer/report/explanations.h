@@ -23,7 +23,8 @@ inline constexpr std::array explanations = std::to_array<Explanation>({
      "a matter of timing, so such a program can pass many runs and then hang."},
     {"missing-signal", "Missing signal",
      "A thread goes to sleep until another one wakes it, and that wake-up does not come. A signal on a "
-     "condition variable reaches only a thread that is waiting at that moment; otherwise it is gone. A "
+     "condition variable wakes only one thread, and only one that waits at that moment; otherwise it is "
+     "gone. A "
      "semaphore does count its posts, but lets only one wait through for each."},
     {"priority-inversion", "Priority inversion",
      "An urgent thread needs a lock that a less urgent one holds. The holder keeps its low priority, so any "

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <deque>
 
+#include "analyzer/symbols/binary.h"
+
 namespace unknot::timeline {
 namespace {
 
@@ -15,6 +17,9 @@ class Walker {
       : model_(model), catalog_(model.catalog()), observer_(observer), threads_(model.threads().size()) {
     for (const trace::Race& race : catalog_.races)
       races_.emplace(pair_key(race.later.thread, race.later.site), &race);
+    for (const ModuleId id : catalog_.modules.ids()) {
+      if (symbols::is_runtime_library(catalog_.modules[id].path)) runtime_.insert(id);
+    }
   }
 
   void apply(const Event& event) {
@@ -26,6 +31,7 @@ class Walker {
       return;
     objects_.grow_to(catalog_.objects.size());
     set_clocks(event);
+    if (runtime_.contains(catalog_.objects[event.object].module)) return;
     Thread& thread = threads_[event.thread];
     if (thread.life.begin.position == 0) {
       thread.life = {
@@ -280,6 +286,7 @@ class Walker {
   std::unordered_map<ObjectId, Queue> queues_;
   std::unordered_map<ProcessId, Stamp> exits_;
   std::multimap<uint64_t, const trace::Race*> races_;  // by the later thread and site
+  IdSet<ModuleId> runtime_;  // the C and C++ libraries, whose own locks would only confuse
   Position position_ = 0;
   Stamp now_;
   Walked walked_;

@@ -43,8 +43,19 @@ function evidenceOf(finding) {
   return finding.story ? 'happened in the schedule below' : 'happened in this run';
 }
 
-function findingBody(finding, report, excerpt) {
-  const timeline = report.pictures?.[finding.picture]?.timeline;
+// Each thread's steps in the order of the timeline, in the places that its steps had.
+function inOrderOfTime(steps, timeline) {
+  const ordered = [...steps];
+  for (const own of groupBy([...steps.entries()].filter(([, step]) => !step.bystander), ([, step]) => step.thread).values()) {
+    if (!own.every(([, step]) => timeline?.items?.[step.item])) continue;
+    own.map(([, step]) => step).sort((a, b) => a.item - b.item).forEach((step, i) => (ordered[own[i][0]] = step));
+  }
+  return ordered;
+}
+
+function findingBody(given, report, excerpt) {
+  const timeline = report.pictures?.[given.picture]?.timeline;
+  const finding = {...given, steps: inOrderOfTime(given.steps, timeline)};
   const unnamed = finding.objects.filter((object) => object.origin).slice(0, 8);
   const hasSteps = finding.steps.some((step) => !step.bystander);
   return tag('div.body',

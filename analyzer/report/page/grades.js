@@ -25,6 +25,7 @@ function testBody(result) {
   const findings = guarded('The report', () => report && findingCards(report, 2));
   const isIllustrated = (fault) => fault.rule && [report?.findings ?? []].flat().some((one) => one?.message === fault.message);
   const rest = result.faults.filter((fault) => !isIllustrated(fault));
+  const needsText = rest.length > 0 || result.status === 'needs-review';
   const [, lead, commands] = /^\s*(.*)\n([^]*)$/.exec(result.repeat) ?? [];
   return tag('div.body',
     rest.map((fault) => tag('p', tag('b', `${faultTitle(fault.reason)}: `), fault.message)),
@@ -32,12 +33,14 @@ function testBody(result) {
       tag('ul', result.doubts.map((doubt) => tag('li', doubt)))),
     result.status === 'passed' && tag('p.soft', `Checked: ${result.coverage}`),
     result.remarks.length > 0 && tag('ul.soft', result.remarks.map((remark) => tag('li', remark))),
-    result.details && (rest.length > 0 || result.status === 'needs-review' ? tag('pre.output', result.details)
-      : fold('details.more', 'The same as plain text', false, () => tag('pre.output', result.details))),
+    needsText && result.details &&
+      tag('pre.output', replay?.story ? result.details.split('\nHow that came about:')[0] : result.details),
     findings,
     replay?.story && tag('section', tag('h3', 'How that came about, step by step'),
       guarded('The schedule', () => stepper(replay.story, excerpter(replay.sources)))),
-    commands && [tag('h3', lead), commandLine(commands.replace(/^ {4}/gm, '').trimEnd())]);
+    commands && [tag('h3', lead), commandLine(commands.replace(/^ {4}/gm, '').trimEnd())],
+    result.details && (!needsText || replay?.story) &&
+      fold('details.more', 'The same as plain text', false, () => tag('pre.output', result.details)));
 }
 
 function studentView({rubric, student}) {
@@ -50,7 +53,7 @@ function studentView({rubric, student}) {
   });
   const passed = student.tests.filter((result) => result.status === 'passed').length;
   return [
-    banner(statuses.get(student.status).tone, `${rubric.name} · ${whoIs(student)}`,
+    banner(student.status === 'failed' ? 'plain' : statuses.get(student.status).tone, `${rubric.name} · ${whoIs(student)}`,
       `${number(student.score)} of ${counted(rubric.max_score, 'point')}${student.status === 'needs-review' ? ' so far' : ''}`,
       `${passed} of ${counted(student.tests.length, 'test')} passed. Click on a test to open it.`,
       student.undecided > 0 && `Your instructor will decide on ${counted(student.undecided, 'more point')}.`,

@@ -54,6 +54,8 @@ function fold(selector, summary, isOpen, build) {
 const clamp = (value, low, high) => Math.max(low, Math.min(high, value));
 const number = (value) => Number(value).toLocaleString('en-US', {maximumFractionDigits: 2});
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? '' : noun.endsWith('s') ? 'es' : 's'}`;
+const sentence = (words) => `${words.charAt(0).toUpperCase()}${words.slice(1)}${words.endsWith('.') ? '' : '.'}`;
+const byName = new Intl.Collator('en', {numeric: true}).compare;
 const baseName = (path) => path.slice(path.lastIndexOf('/') + 1);
 const kindOf = (kind) => data.kinds.find((one) => one.kind === kind) ?? {title: String(kind), text: ''};
 
@@ -128,13 +130,12 @@ function table(selector, columns, rows) {
   const lines = rows.map((row) =>
     ({row, node: tag('tr', columns.map((column) => tag(cellTag('td', column), column.cell(row))))}));
   const show = (order) => order.forEach(({node}) => body.append(node));
-  const words = new Intl.Collator('en', {numeric: true});
   const heads = columns.map((column, index) => {
     const sort = () => {
       const isDown = heads[index].getAttribute('aria-sort') === 'ascending';
       heads.forEach((head) => head.removeAttribute('aria-sort'));
       heads[index].setAttribute('aria-sort', isDown ? 'descending' : 'ascending');
-      const compare = (a, b) => (typeof a === 'number' ? a - b : words.compare(a, b));
+      const compare = (a, b) => (typeof a === 'number' ? a - b : byName(a, b));
       show([...lines].sort((a, b) => (isDown ? -1 : 1) * compare(column.key(a.row), column.key(b.row))));
     };
     return tagWith(cellTag('th', column), {scope: 'col'},

@@ -56,7 +56,7 @@ function scopeSection(report) {
   const {patched} = report;
   return tag('section.card.scope', tag('h2', 'What was checked'),
     tag('p', titles.length ? `Checked: ${listed(titles, 20)}. Not checked: ${listed(missed)}.` : 'Nothing was checked.'),
-    report.explored && tag('p', report.explored.claim),
+    report.explored && tag('p', sentence(report.explored.claim)),
     requirementsTable(report),
     patched?.modules > 0 && tag('p', `Races were looked for at ${Math.floor(patched.share * 1000) / 10}% of the ` +
       `memory accesses in ${counted(patched.modules, 'module')}.`),

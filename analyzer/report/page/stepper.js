@@ -2,13 +2,23 @@
 
 const mostThreadCards = 12;
 
+// By thread. A minor step at the line of the one before, such as the unlock inside a wait, does not hide that.
+function latestSteps(steps) {
+  const latest = new Map();
+  for (const step of steps) {
+    const before = latest.get(step.thread);
+    if (step.key || step === steps.at(-1) || !before || placeOf(before) !== placeOf(step)) latest.set(step.thread, step);
+  }
+  return latest;
+}
+
 function threadCard(thread, step, current, excerpt) {
   const held = current.holdings.filter((holding) => holding.thread === thread).map((holding) => holding.lock);
   const isActive = thread === current.thread;
   return tag(isActive ? 'div.thread.active' : 'div.thread',
     tag('h4', thread, isActive && tag('span.pill.now', 'this step'),
       held.length > 0 && tag('span.pill.held', `holds ${listed(held)}`)),
-    step ? tag('p.deed', isActive ? '' : 'last: ', step.text) : tag('p.soft', 'has done nothing so far'),
+    step ? tag('p.deed', isActive ? '' : 'last: ', step.text) : tag('p.soft', 'no step yet'),
     step && (step.file || step.function) && tag('p.place', placeOf(step)),
     excerpt(step));
 }
@@ -22,7 +32,7 @@ function stepper(story, excerpt) {
   const {steps} = story;
   if (steps.length === 0) return tag('p.soft', 'The schedule has no steps to show.');
   const skipped = story.left_out + (story.steps_cut ?? 0);
-  const locks = [...new Set(steps.flatMap((step) => step.holdings.map((holding) => holding.lock)))];
+  const locks = [...new Set(steps.flatMap((step) => step.holdings.map((holding) => holding.lock)))].sort(byName);
   const holdersAt = (step) => {
     const holders = groupBy(step.holdings, (holding) => holding.lock);
     return new Map((locks.length <= 16 ? locks : [...holders.keys()]).map((lock) =>
@@ -49,11 +59,11 @@ function stepper(story, excerpt) {
     list.scrollTop = lines[at].offsetTop - list.clientHeight / 2;
     counter.textContent = `Step ${number(skipped + at + 1)} of ${number(skipped + steps.length)}`;
     telling.replaceChildren(tag('b', step.thread), ` ${step.text}`);
-    const latest = new Map(steps.slice(0, at + 1).map((one) => [one.thread, one]));
+    const latest = latestSteps(steps.slice(0, at + 1));
     const recent = new Set([...steps.slice(0, at + 1).reverse().map((one) => one.thread), ...story.threads]);
     const shown = new Set([...recent].slice(0, mostThreadCards));
     cards.replaceChildren(...[...new Set([...story.threads, ...shown])].filter((thread) => shown.has(thread))
-      .map((thread) => threadCard(thread, latest.get(thread), step, excerpt)));
+      .map((thread) => threadCard(thread, latest.get(thread), step, (one) => excerpt(one, shown.size > 4 ? 1 : 2))));
     if (recent.size > shown.size) cards.append(tag('p.left-out', `and ${counted(recent.size - shown.size, 'more thread')}`));
     state.replaceChildren(...[stateTable('Locks', holdersAt(step), before && holdersAt(before)),
       stateTable('Semaphores', valuesAt(step), before && valuesAt(before))].filter(Boolean));

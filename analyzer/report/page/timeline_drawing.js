@@ -79,14 +79,9 @@ function drawLane(lane, scene) {
     front: [layers.mark, layers.focus]};
 }
 
-// Labels of marks run to the right, so there is room on the left, or else beyond them.
-function raceLabel([x1, y1], [x2, y2], scene) {
-  const words = 'nothing orders these two';
-  if (Math.abs(x2 - x1) > textWidth(words) + 60) return shape('text.middle', {x: (x1 + x2) / 2, y: (y1 + y2) / 2 - 13}, words);
-  const left = Math.min(x1, x2) - textWidth(words) - 16;
-  const right = Math.max(x1, x2) + Math.max(...scene.focus.map((item) => textWidth(item.label))) + 24;
-  return shape('text', {x: left > scene.gutter ? left : right, y: (y1 + y2) / 2}, words);
-}
+// After the label of the later access, which has room for it.
+const raceLabel = (item, scene) => shape('text',
+  {x: scene.xOf(item.begin) + textWidth(item.label) + 24, y: scene.lanes.get(item.lane).line - 18}, raceWords);
 
 function drawArrows(scene) {
   const drawn = new Map();
@@ -103,7 +98,7 @@ function drawArrows(scene) {
     const style = ['wake', 'race'].includes(kind) ? kind : 'family';
     drawn.set(key, shape(`g.arrow.${style}`, {},
       shape('path.line', {d: `M${start}L${end}`}), arrowHead(end, start, style === 'family' ? 6 : 9),
-      kind === 'race' && [arrowHead(start, end, 9), raceLabel(start, end, scene)]));
+      kind === 'race' && [arrowHead(start, end, 9), raceLabel(scene.focus.at(-1), scene)]));
   }
   return [...drawn.values()];
 }

@@ -3,6 +3,7 @@
 const rowHeight = 22;
 const mostRows = 5;
 const hueCount = 6;
+const raceWords = 'nothing orders these two';
 const delayWords = 'held up by a less urgent thread';
 
 // The items as objects, with their words. Those that are steps of `finding` get the steps' numbers.
@@ -34,6 +35,7 @@ function readItems(timeline, finding, hasClock) {
     item.room = textWidth(item.label) + (item.numbers.length ? 42 : 16);
     if (finding?.kind === 'priority-inversion' && item.form === 'wait' && item.numbers.length)
       item.room = Math.max(item.room, textWidth(delayWords) + 50);
+    if (finding?.kind === 'data-race' && item.numbers.includes(2)) item.room += textWidth(raceWords);
   }
   return items;
 }
