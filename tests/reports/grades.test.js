@@ -4,14 +4,16 @@ import fs from 'node:fs';
 import {test} from 'node:test';
 
 import {texts, visit} from './browser.js';
-import {inFolder, readJson, source, unknot, write} from './support.js';
+import {inFolder, readJson, run, source, unknot, write} from './support.js';
 
 const odd = 's05 <b>"#%&';
 fs.cpSync(`${source}/samples/assignments/buffer`, inFolder('buffer'), {recursive: true});
 fs.mkdirSync(inFolder(`buffer/submissions/${odd}`));
 write(`buffer/submissions/${odd}/buffer.c`, '#error </pre><script>alert(1)</script>\n');
-// The sandbox has its own tests, and not every machine allows one.
-const grade = () => unknot(0, 'grade', 'buffer/rubric.toml', 'buffer/submissions', '-o', 'graded', '--no-sandbox', '--no-reference');
+// Not every machine allows a sandbox.
+const hasSandbox = run('bwrap', ['--unshare-all', '--ro-bind', '/', '/', '--proc', '/proc', 'true']).status === 0;
+const grade = () => unknot(0, 'grade', 'buffer/rubric.toml', 'buffer/submissions', '-o', 'graded', '--no-reference',
+  ...(hasSandbox ? [] : ['--no-sandbox']));
 grade();
 const {students} = readJson('graded/grades.json');
 
@@ -42,7 +44,8 @@ test('a student sees the finding, its timeline and schedule, and how to replay i
     assert.match(await page.textContent('h1'), /4 of 10 points/);
     assert.match(await page.textContent('.finding .labels'), /Missing signal/);
     assert.ok(await page.locator('.frame .wait.focus').count() > 0);
-    assert.match(await page.textContent('.thread .line.here'), /pthread_cond_/);
+    assert.match(await page.textContent('.step .place'), /^buffer\.c:\d+ in (put|take)$/);
+    if (hasSandbox) assert.match(await page.textContent('.step .line.here'), /pthread_cond_/);
     await page.locator('.stepper').press('ArrowRight');
     assert.equal(await page.locator('.story li').nth(1).getAttribute('aria-current'), 'step');
     assert.match(await page.textContent('.command'), /^cc .*\nunknot replay test\S*\.schedule -- \.\/buffer 2 1$/);

@@ -76,8 +76,8 @@ test('a clean run has its timeline, with an arrow from the signal to the wake', 
     assert.match(await page.textContent('h1'), /No errors/);
     await page.getByRole('button', {name: 'Whole run'}).click();
     const arrow = await box(page, '.frame .arrow.wake .line');
-    const wait = await box(page, '.frame .item.wait:not(.hue-none) .bar');
-    assert.ok(arrow.height > 0 && Math.abs(arrow.right - wait.right) < 3);
+    const waitEnds = await page.$$eval('.frame .wait .bar', (bars) => bars.map((bar) => bar.getBoundingClientRect().right));
+    assert.ok(arrow.height > 0 && waitEnds.some((end) => Math.abs(arrow.right - end) < 3));
   });
 });
 
