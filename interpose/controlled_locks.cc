@@ -92,8 +92,9 @@ int mutex_trylock(pthread_mutex_t* mutex) {
 
 int mutex_clocklock(pthread_mutex_t* mutex, clockid_t clock, const timespec* time) {
   if (MutexKind(mutex).checks_errors() && is_owner(mutex)) return EDEADLK;
-  return wait_to_acquire({.key = key_of(mutex), .kind = Wait::lock, .inherits = MutexKind(mutex).inherits()},
-                         {clock, time}, [=] { return mutex_trylock(mutex); });
+  return wait_to_acquire(
+      {.key = key_of(mutex), .kind = Wait::lock, .has_owner = true, .inherits = MutexKind(mutex).inherits()},
+      {clock, time}, [=] { return mutex_trylock(mutex); });
 }
 
 int mutex_lock(pthread_mutex_t* mutex) { return mutex_clocklock(mutex, CLOCK_REALTIME, nullptr); }

@@ -62,6 +62,10 @@ class Amender {
       case Ending::crashed: return add_crash();
       case Ending::stuck: return doubt_hangs();
       case Ending::spinning: return add_livelock();
+      case Ending::knot:
+        if (std::ranges::none_of(output_.findings, is_hang))
+          output_.gaps.emplace_back("threads wait for each other's mutexes, which others may unlock");
+        return;
       case Ending::overlap: return add_overlap();
       case Ending::kept_out: return add_kept_out();
       case Ending::starved: return add_starvation();

@@ -16,6 +16,7 @@ using report::Severity;
 // Each look at a symptom costs a detailed run.
 constexpr size_t most_variants = 4;
 constexpr size_t most_notes = 8;
+constexpr uint32_t steps_for_a_look = 5000;
 // Until then, starting another worker takes longer than it saves.
 constexpr auto solo_time = std::chrono::milliseconds(150);
 
@@ -154,17 +155,25 @@ class Explorer {
     is_over_ = is_unfinished(trial) || (report_.count(Severity::error) != 0 && !options_.keeps_going);
   }
 
-  report::Report look_closely(const Schedule& schedule, bool tells = true) {
-    Order order = detailed_order(schedule);
-    if (!tells) order.plan.tell_from = UINT32_MAX;
-    last_look_ = workers_[0]->run(order, options_.should_give_up);
+  report::Report look_closely(const Schedule& schedule) {
+    last_look_ = workers_[0]->run(detailed_order(schedule), options_.should_give_up);
     if (last_look_.ending == Ending::abandoned) return {};
     return report_on(last_look_, *workers_[0], subject_.finds_races, analysis_);
   }
 
   // For its notes and gaps.
   report::Report look_closely(const Trial& trial) {
-    report::Report report = look_closely(trial.schedule, false);
+    // To run up to a limit again would take long, and show nothing new.
+    const bool is_too_long =
+        is_unfinished(trial) && trial.ending >= Ending::step_limit && trial.ending <= Ending::thread_limit;
+    Order order = detailed_order(trial.schedule);
+    order.plan.tell_from = UINT32_MAX;
+    if (is_too_long) order.schedule.rules.most_steps = std::min(trial.result.steps - 1, steps_for_a_look);
+    Trial again = workers_[0]->run(order, options_.should_give_up);
+    if (again.ending == Ending::abandoned) return {};
+    if (is_too_long)
+      std::tie(again.ending, again.schedule.rules) = std::pair(trial.ending, trial.schedule.rules);
+    report::Report report = report_on(again, *workers_[0], subject_.finds_races, analysis_);
     std::erase_if(report.findings,
                   [](const report::Finding& finding) { return finding.severity == Severity::error; });
     if (is_unfinished(trial) && report.gaps.empty())
@@ -204,8 +213,14 @@ class Explorer {
     const auto fails = [&](const Trial& other) {
       return glance_at(other, *workers_[0], subject_.finds_races).shows(symptom);
     };
+    // With the accesses that have just been seen to race as steps, the story can show both.
+    Schedule start = trial.schedule;
+    if (symptom.rule.starts_with("data-race") && add_points(start.points, trial.new_points)) {
+      const Trial other = workers_[0]->run({start, {.is_loose = true}}, options_.should_give_up);
+      start = other.ending != Ending::abandoned && fails(other) ? other.schedule : trial.schedule;
+    }
     const Schedule simpler =
-        shrink(*workers_[0], trial.schedule, fails, !symptom.needs_accesses, options_.should_stop);
+        shrink(*workers_[0], start, fails, !symptom.needs_accesses, options_.should_stop);
     if (report::Report better = look_closely(simpler); has_news(better))
       return merge(std::move(better), simpler);
     merge(std::move(report), trial.schedule);
@@ -266,9 +281,10 @@ class Explorer {
     report::Exploration& explored = report_.explored.value();
     explored.is_complete = search_.cover() != Search::Cover::some && report_.gaps.empty();
     explored.is_exhaustive = explored.is_complete && search_.cover() == Search::Cover::all;
-    explored.claim = has_errors && is_over_ && !was_stopped_ ? fmt::format("schedule {} failed", schedules)
-                     : report_.gaps.empty()                  ? claim
-                                                             : counted(schedules, "schedule") + " ran";
+    explored.claim = has_errors && is_over_ && !was_stopped_
+                         ? fmt::format("the search stopped at schedule {}, which failed", schedules)
+                     : report_.gaps.empty() ? claim
+                                            : counted(schedules, "schedule") + " ran";
     return std::move(report_);
   }
 

@@ -90,6 +90,7 @@ class RandomSearch : public Search {
     order.schedule.circumstances.pace = keeps_time ? schedule::slowest_pace : plan.haste != 0 ? 5 : 9;
     order.schedule.circumstances.is_fair =
         (rules_.is_endless || has_marks_) && !rules_.obeys_priorities && !is_aimed && random() % 2 == 0;
+    if (!strategy_ && !is_aimed && number != 0 && random() % 3 == 0) plan.lingering = 3 << random() % 4;
     if (plan.strategy == StrategyId::surw && !subjects_.empty())
       std::tie(plan.subject, plan.uses) = subjects_[random() % subjects_.size()];
     if (is_aimed && !cycles_.empty() && random() % 4 != 0) {

@@ -21,6 +21,10 @@ class Teller {
   void take(const Event& event) {
     holdings_.make_room();
     if (event.op == Op::step) return take_step(event);
+    // Such as the once with which libgcc sets itself up.
+    if (catalog_.objects[event.object].type == ObjectType::once && !is_users(event) &&
+        event.op != Op::declare)
+      return;
     const size_t told = tale_.story.steps.size();
     take_other(event);
     if (event.op == Op::acquire && !event.flags.has(Flag::observes)) holdings_.acquire(event);
@@ -96,7 +100,6 @@ class Teller {
     if (std::exchange(thread.is_trying, false) && has_begun_) tale_.story.steps.pop_back();
     if (type == ObjectType::semaphore)
       return say(event, fmt::format("takes {} (now {})", name(event.object), --counts_[event.object]));
-    if (type == ObjectType::once) return say(event, fmt::format("passes {}", name(event.object)), false);
     const char* verb = event.flags.has(Flag::resumed)  ? "relocks"
                        : type != ObjectType::rwlock    ? "locks"
                        : event.flags.has(Flag::shared) ? "read-locks"
@@ -133,7 +136,7 @@ class Teller {
       case Op::release: return take_release(event, thread);
       case Op::signal: return take_signal(event);
       case Op::block:
-        if (event.object == ObjectId::none) return say(event, fmt::format("joins {}", peer()));
+        if (event.object == ObjectId::none) return say(event, fmt::format("waits for {} to end", peer()));
         return say(event, fmt::format("waits for {}{}", name(event.object), holders_of(event.object)),
                    catalog_.objects[event.object].type != ObjectType::once);
       case Op::give_up:
@@ -223,7 +226,8 @@ class Teller {
     if (storing_ == Action::buffer)
       thread.buffer.push_back({event.value, event.site, static_cast<int64_t>(event.extra), SiteId::none});
     last().text = storing_ == Action::update
-                      ? fmt::format("{} to {}", last().text, value_of(event))
+                      ? fmt::format("{} and {} {}", last().text,
+                                    event.extra == found_ ? "leaves" : "atomically puts", value_of(event))
                       : fmt::format("writes {} to {}{}", value_of(event), variable(event),
                                     storing_ == Action::buffer ? " (buffered)" : "");
   }
@@ -242,8 +246,8 @@ class Teller {
       case Action::buffer: storing_ = action; return say(event, "writes " + variable(event), is_users(event));
       case Action::update:
         storing_ = action;
-        return say(event, fmt::format("atomically takes {} from {}", variable(event), value_of(event)),
-                   is_users(event));
+        found_ = event.extra;
+        return say(event, fmt::format("finds {} in {}", value_of(event), variable(event)), is_users(event));
       case Action::stored: return take_stored(event, thread);
       case Action::drain:
         if (!thread.buffer.empty()) thread.buffer.pop_front();
@@ -271,6 +275,7 @@ class Teller {
   Tale tale_;
   bool has_begun_ = false;
   Action storing_{};
+  uint64_t found_ = 0;
   std::map<ThreadId, Thread> threads_;
   std::map<uint32_t, std::string> cast_;
   std::map<ObjectId, int64_t> counts_;
@@ -287,6 +292,37 @@ Step step_from(const report::Step& step, const Step* before) {
   told.place = frame != nullptr ? *frame : report::Frame{};
   told.is_key = true;
   return told;
+}
+
+// Once the steps go round in a circle, one round says it all.
+void trim_rounds(std::vector<Step>& steps) {
+  constexpr size_t longest_round = 64;
+  const auto is_alike = [&](size_t a, size_t b) {
+    return steps[a].thread == steps[b].thread && steps[a].place.offset == steps[b].place.offset;
+  };
+  for (size_t round = 1; round <= longest_round && 2 * round <= steps.size(); ++round) {
+    size_t end = steps.size();
+    while (end > round && is_alike(end - 1, end - 1 - round)) --end;
+    if (steps.size() - end < std::max<size_t>(round, 8)) continue;
+    steps.resize(end);
+    steps.push_back({steps.back().thread,
+                     round == 1
+                         ? "and so on, for ever"
+                         : fmt::format("and so on: the last {} steps repeat for ever",
+                                       std::count_if(steps.end() - static_cast<long>(round), steps.end(),
+                                                     [](const Step& step) { return step.is_key; })),
+                     {},
+                     true,
+                     steps.back().holdings,
+                     steps.back().counts});
+    return;
+  }
+}
+
+uint64_t switches_in(const std::vector<Step>& steps) {
+  uint64_t count = 0;
+  for (size_t i = 1; i < steps.size(); ++i) count += steps[i].thread != steps[i - 1].thread ? 1 : 0;
+  return count;
 }
 
 }  // namespace
@@ -310,6 +346,8 @@ void Tale::attach_to(report::Finding& finding) const {
   }
   if (kind == "crash" && !finding.steps.empty()) add(finding.steps[0]);
   if (kind != "data-race") finding.steps.insert(finding.steps.end(), fences.begin(), fences.end());
+  if (kind == "livelock" || kind == "starvation") trim_rounds(own.steps);
+  if (own.left_out == 0) own.switches = switches_in(own.steps);
   finding.story = std::move(own);
 }
 

@@ -100,13 +100,20 @@ Worker::Worker(const Setup& setup, const Condition& should_stop)
   board_->launcher = getpid();
   board_->plan.rules = setup.rules;
   set_input(setup.subject.input);
-  spawn(setup);
-  if (await(1, should_stop)) {
-    // What the libraries' constructors have written belongs to no schedule.
-    for (const int stream : {STDOUT_FILENO, STDERR_FILENO}) take_contents(streams_[stream], 1);
-    return;
+  // Binding once saves each schedule a tenth of its time, but fails if a function that is never called is
+  // missing.
+  for (const bool binds_now : {true, false}) {
+    spawn(setup, binds_now);
+    if (await(1, should_stop)) {
+      // What the libraries' constructors have written belongs to no schedule.
+      for (const int stream : {STDOUT_FILENO, STDERR_FILENO}) take_contents(streams_[stream], 1);
+      return;
+    }
+    stop();
+    if (board_->is_abandoned || !binds_now) break;
+    take_contents(streams_[STDERR_FILENO], 1);
+    empty_trace();
   }
-  stop();
   const std::string errors = take_contents(streams_[STDERR_FILENO], 400);
   throw NoServer("{} did not get as far as its main function under unknot{}{}", setup.subject.command[0],
                  errors.empty() ? "" : ": ", trimmed(errors));
@@ -120,13 +127,14 @@ void Worker::stop() {
   waitpid(std::exchange(server_, 0), nullptr, 0);
 }
 
-void Worker::spawn(const Setup& setup) {
+void Worker::spawn(const Setup& setup, bool binds_now) {
   launch::Variables variables = preload_.variables();
   variables[format::trace_variable] = trace();
   // Of one length, so that every worker's stack lies at the same address.
   variables[format::session_variable] = fmt::format("{:020}", trace_->header().session);
   variables[format::races_variable] = "1";
   variables[schedule::board_variable] = folder_.path() / "board";
+  if (binds_now) variables["LD_BIND_NOW"] = "1";
   if (!setup.patches) variables[format::race_modules_variable] = "/";  // in no file's name
   // A program that orders its locks by address then does so alike in every run. A container may refuse.
   personality(personality(0xffffffff) | ADDR_NO_RANDOMIZE);
@@ -177,7 +185,7 @@ void Worker::empty_trace() {
   format::Header& header = trace_->header();
   const bool has_chunks = header.chunks_reserved != format::page_size;
   std::memcpy(static_cast<void*>(&header), empty_header_.data(), empty_header_.size());
-  header.last_process = 1;  // the server, whose objects must not pass for the schedule's
+  header.last_process = server_ != 0 ? 1 : 0;  // the server, whose objects must not pass for the schedule's
   header.question.asker = 0;
   if (ftruncate(lanes_.get(), format::page_size) != 0 ||
       (has_chunks && truncate((trace() / format::chunks_file).c_str(), 0) != 0))

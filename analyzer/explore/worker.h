@@ -62,7 +62,7 @@ class Worker {
   schedule::Board& board() const { return *board_; }
 
  private:
-  void spawn(const Setup& setup);
+  void spawn(const Setup& setup, bool binds_now);
   bool await(uint32_t served, const Condition& should_stop);
   void empty_trace();
   Trial collect(const Order& order);

@@ -15,18 +15,22 @@ constexpr size_t longest_source = 56;
 // How far back a step is looked for that this one repeats.
 constexpr size_t longest_loop = 12;
 
+bool changes_nothing(const Story::Step& step) {
+  return starts_with_any(step.text, {"reads", "tries", "sleeps", "prints"}) ||
+         step.text.find(" and leaves ") != std::string::npos;
+}
+
 // A thread's second time round a loop adds nothing.
 std::vector<const Story::Step*> without_repeats(const Story& story) {
   std::vector<const Story::Step*> rows;
   for (const Story::Step& step : story.steps) {
     if (!step.is_key) continue;
-    const bool changes_nothing =
-        starts_with_any(step.text, {"reads", "tries", "sleeps", "prints", "atomically"});
+
     bool is_repeat = false;
-    for (size_t back = 1; changes_nothing && back <= std::min(rows.size(), longest_loop) && !is_repeat;
+    for (size_t back = 1; changes_nothing(step) && back <= std::min(rows.size(), longest_loop) && !is_repeat;
          ++back) {
       const Story::Step& earlier = *rows[rows.size() - back];
-      if (!starts_with_any(earlier.text, {"reads", "tries", "sleeps", "prints", "atomically"})) break;
+      if (!changes_nothing(earlier)) break;
       is_repeat = earlier.thread == step.thread && earlier.text == step.text &&
                   earlier.place.place() == step.place.place();
     }

@@ -34,7 +34,8 @@ std::vector<std::string> keys_outermost_first(const Stack& stack) {
 
 std::string key_of(const detect::Anchor& anchor, bool is_foreign, Names& names) {
   const Stack& stack = names.stack(anchor.site);
-  if (const Frame* frame = user_frame(stack); anchor.is_loop && frame != nullptr) return frame->function;
+  if (const Frame* frame = user_frame(stack); anchor.is_loop && frame != nullptr)
+    return fmt::format("{}:{}", Path(frame->file).filename().string(), frame->function);
   if (anchor.outer == SiteId::none || is_foreign) return key_of(user_frame(stack));
   const std::vector<std::string> inner = keys_outermost_first(stack);
   const std::vector<std::string> outer = keys_outermost_first(names.stack(anchor.outer));

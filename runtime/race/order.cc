@@ -4,6 +4,7 @@
 #include <bit>
 #include <utility>
 
+#include "runtime/patch/watching.h"
 #include "runtime/support/table.h"
 #include "runtime/trace/store.h"
 
@@ -22,7 +23,17 @@ struct Clock {
 };
 static_assert(sizeof(Clock) == 56);
 
-constinit support::Table<Clock, support::PrivatePages, 16384> clocks;
+// Each page that a schedule touches costs it a fault, and most schedules are small.
+struct Clocks {
+  support::Table<Clock, support::PrivatePages, 16384> many;
+  support::Table<Clock, support::PrivatePages, 64> few;
+
+  Clock* find(uint64_t key) { return patch::is_watching ? few.find(key) : many.find(key); }
+  Clock* find_or_add(uint64_t key) {
+    return patch::is_watching ? few.find_or_add(key) : many.find_or_add(key);
+  }
+};
+constinit Clocks clocks;
 
 // Clocks only grow, by doubling, so what is left behind is less than what is in use.
 Epoch* allocate(size_t count) {

@@ -182,7 +182,7 @@ void tick(Thread& thread) {
 }
 
 void note_locks(Thread& thread) {
-  Locks& locks = thread.history[thread.history_count++ % thread.history.size()];
+  Locks& locks = thread.history(thread.history_count++ % Thread::history_size);
   locks.since = thread.epoch();
   locks.count = thread.held_count;
   const size_t kept = std::min<size_t>(thread.held_count, thread.held.size());
@@ -211,10 +211,10 @@ const Thread* owner_of_stack(uintptr_t address) {
 }
 
 const Locks* locks_at(Slot slot, Epoch epoch) {
-  const Thread& thread = in_slot(slot);
+  Thread& thread = *slots[static_cast<size_t>(slot)];
   const uint32_t count = thread.history_count;
-  for (uint32_t back = 1; back <= std::min<size_t>(count, thread.history.size()); ++back) {
-    const Locks& locks = thread.history[(count - back) % thread.history.size()];
+  for (uint32_t back = 1; back <= std::min<size_t>(count, Thread::history_size); ++back) {
+    const Locks& locks = thread.history((count - back) % Thread::history_size);
     if (locks.since <= epoch) return &locks;
   }
   return nullptr;

@@ -44,14 +44,21 @@ struct Thread {
   std::array<Held, 64> held;  // the outermost, if there are more
   uint32_t held_count;
   uint32_t history_count;
-  std::array<Locks, 512> history;  // a ring
 
   bool has_ended;
   uintptr_t stack_start;  // with the thread-local variables at its top
   size_t stack_size;
   // Its stack when it last created a thread, which is how most local variables come to be shared.
   std::array<trace::unwinder::Return, 8> frames;
+  std::array<Locks, 64> early_history;
   std::array<Epoch, most_slots> clock;  // what it has seen of each slot
+  std::array<Locks, 448> later_history;
+
+  // A ring, in two parts, so that a thread with a short life touches one page.
+  static constexpr size_t history_size = 512;
+  Locks& history(size_t index) {
+    return index < early_history.size() ? early_history[index] : later_history[index - early_history.size()];
+  }
 
   Epoch& seen(Slot other) { return clock[static_cast<size_t>(other)]; }
   Epoch epoch() { return seen(slot); }

@@ -94,7 +94,7 @@ void step(const Place& place, Action action, uintptr_t address, uint32_t size, u
   const bool has_object = action != Action::breathe && action != Action::fence && action != Action::buffer;
   if (plan().circumstances.switches_at_accesses) {
     take_step({has_object ? key_of(reinterpret_cast<void*>(address)) : Key::none, Key::none, size, action},
-              place.address ^ support::mix(stack_pointer + raw(action)));
+              place.address, stack_pointer);
   } else {
     if (++stage().silent_steps > rules().most_steps / 64 + 1024) conclude(Ending::step_limit);
     return;

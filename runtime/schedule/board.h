@@ -181,7 +181,8 @@ struct Plan {
   uint64_t seed = 0;
   uint16_t haste = 0;  // of 256 choices, in how many a deadline may come early
   uint8_t spurious_wakeups = 0;
-  uint8_t depth = 0;  // for PCT
+  uint8_t lingering = 0;  // threads are held back at one place in so many; see strategies/linger.cc
+  uint8_t depth = 0;      // for PCT
   uint32_t expected_choices = 0;
   Tag subject{};  // for SURW, with how often each thread uses it
   std::array<uint16_t, 64> uses{};
@@ -203,6 +204,7 @@ enum class Ending : uint8_t {
   crashed,
   stuck,     // all threads are blocked
   spinning,  // or going round in circles
+  knot,      // some wait for each other's mutexes, while others go on
   overlap,   // two are in one marked section
   kept_out,  // of a marked section that nobody else wants
   starved,

@@ -27,7 +27,9 @@ constexpr uint32_t fine_choices = 4096;
 constinit Moves moves{};
 
 int32_t effort_of(Action action) {
-  return action == Action::yield ? 64 : action == Action::breathe || action == Action::read_clock ? 32 : 1;
+  return action == Action::yield || action == Action::sleep          ? 64
+         : action == Action::breathe || action == Action::read_clock ? 32
+                                                                     : 1;
 }
 
 bool is_following() { return stage().planned_turn < board->planned.size; }
@@ -149,6 +151,7 @@ Move ask_strategy() {
     } else {
       for (Seat& one : LiveSeats()) one.fatigue = 0;
     }
+    if (plan().lingering != 0) keep_if_any([](Move move) { return !lingers(move); });
   }
   if (result().choices > fine_choices && plan().strategy != StrategyId::plain && !is_searching())
     stage().quantum = draw(256);
@@ -172,6 +175,11 @@ std::optional<Move> choose_systematically(MoveSet& enabled) {
 }
 
 bool is_over_limit() {
+  if (result().steps > stage().next_knot_check + 256) {
+    stage().next_knot_check = 2 * result().steps;
+    if (has_knot()) conclude(Ending::knot);
+  }
+  if (board->ending != Ending::none) return true;
   if (result().steps < rules().most_steps || siege::is_under_way() || stage().idle_steps != 0) return false;
   conclude(Ending::step_limit);
   return true;
@@ -220,7 +228,8 @@ void mark_step(Step::Mark mark) {
 bool keeps_turn() {
   const Move move{id_of(*self)};
   if (stage().last != move || stage().alarm_count != 0 || stage().away_count != 0 || is_searching() ||
-      result().steps >= rules().most_steps || rules().obeys_priorities || siege::is_under_way())
+      result().steps >= rules().most_steps || result().steps > stage().next_knot_check + 256 ||
+      rules().obeys_priorities || siege::is_under_way())
     return false;
   if (is_following()) {
     if (planned_turn().move != move || (plan().is_loose && self->is_idle)) return false;

@@ -40,8 +40,7 @@ void arrive(trace::Caller caller, Operation operation) {
   telling::locate(caller);
   if (rules().obeys_priorities) accesses::step_at_next();  // the call may make a more urgent thread ready
   store_buffer::note_stack_pointer(caller.frame->caller_stack_pointer());
-  take_step(operation, caller.frame->return_address ^
-                           support::mix(raw(operation.object) + caller.frame->caller_stack_pointer()));
+  take_step(operation, caller.frame->return_address, caller.frame->caller_stack_pointer());
   telling::tell(operation.action);
 }
 
@@ -55,7 +54,7 @@ void arrive(trace::Caller caller, trace::Subject subject, Action action, const v
 void go_on(Operation operation) {
   const Inside inside;
   if (!inside) return;
-  take_step(operation, self->place + 1);
+  take_step(operation, self->code + 1, 0);
   telling::tell(Action::resume);
 }
 
@@ -76,7 +75,6 @@ Woke wait(const Wait& wait) {
   self->naps |= wait.deadline != never;
   self->wait = wait;
   self->woke = Woke::woken;
-  self->fatigue = 0;
   self->state = State::blocked;
   clock::note_deadline(wait.deadline);
   yield_turn();

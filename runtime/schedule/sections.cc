@@ -30,7 +30,7 @@ void mark(trace::Caller caller, Action action, int id) {
   idling::note_call();
   store_buffer::note_stack_pointer(caller.frame->caller_stack_pointer());
   telling::locate(caller);
-  take_step({key_of_section(id), Key::none, 4, action}, caller.frame->return_address);
+  take_step({key_of_section(id), Key::none, 4, action}, caller.frame->return_address, 0);
   telling::tell(action, id);
   self->section_site = self->site;
   self->section_id = id;

@@ -90,8 +90,8 @@ void declare_victory() {
       siege.is_marked && result().overtakings == 0 && victim.state != Seat::State::blocked;
   add_party(victim, Party::waits, victim.site, siege.is_marked ? victim.section_id : -1);
   for (const Seat& one : LiveSeats()) {
-    const bool is_active =
-        one.state != Seat::State::blocked || one.wait.deadline != never || one.queued_for != Key::none;
+    const bool is_active = one.state != Seat::State::blocked || one.wait.deadline != never ||
+                           (one.queued_for != Key::none && !is_join(one.queued_for));
     if (&one != &victim && is_active)
       add_party(one, is_kept_out ? Party::stays_away : Party::overtakes, one.site, victim.section_id);
   }

@@ -29,8 +29,9 @@ struct Wait {
   Kind kind = event;
   Time deadline = never;
   bool is_cancellable = false;
-  bool inherits = false;  // the holder gets the waiter's priority
-  uint32_t bits = ~0U;    // of a futex
+  bool has_owner = false;  // nobody but the holder can end it
+  bool inherits = false;   // the holder gets the waiter's priority
+  uint32_t bits = ~0U;     // of a futex
 };
 
 enum class Woke : uint8_t { woken, expired, spuriously, cancelled, interrupted, restarted };
@@ -77,6 +78,7 @@ struct alignas(seat_size) Seat {
   format::SiteId site;
 
   Operation next;
+  uint64_t code;   // where it stands
   uint64_t place;  // in the program, with the object
   Wait wait;
   Woke woke;
@@ -175,6 +177,7 @@ struct Stage {
   uint32_t last_active_step;  // by a thread that was not idle
   uint64_t standstill_since;  // in real time
   bool is_fair;
+  uint32_t next_knot_check;
   Move last;
   Action last_action;
   MoveSet asleep;

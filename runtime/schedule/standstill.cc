@@ -85,6 +85,26 @@ Ending verdict() {
 
 }  // namespace
 
+bool has_knot() {
+  const auto blocker_of = [](const Seat* waiter) -> const Seat* {
+    if (waiter->state != State::blocked || !waiter->wait.has_owner || waiter->wait.deadline != never ||
+        waiter->is_asynchronous)
+      return nullptr;
+    for (Seat& one : LiveSeats()) {
+      if (std::ranges::count(one.held, waiter->wait.key, &Seat::Held::key) != 0) return &one;
+    }
+    return nullptr;
+  };
+  for (const Seat& first : LiveSeats()) {
+    const Seat* one = blocker_of(&first);
+    for (uint32_t length = 0; one != nullptr && one != &first && length < stage().live.size; ++length)
+      one = blocker_of(one);
+    // A thread that has locked twice may be waiting for another to unlock, as if it were a semaphore.
+    if (one == &first && blocker_of(&first) != &first) return true;
+  }
+  return false;
+}
+
 bool has_outsiders() {
   if (result().unruly.has(format::Set(Unruly::timer) | Unruly::foreign_object)) return true;
   for (const std::atomic<pid_t>& pid : stage().outsiders) {

@@ -11,6 +11,9 @@ namespace unknot::schedule {
 // `spinners` are the only moves. Nothing if the schedule is over, or there is no move for now.
 std::optional<Move> resolve_standstill(Moves& spinners);
 
+// Whether some threads wait for each other's mutexes. The others might keep the schedule going for long.
+bool has_knot();
+
 // Whether a thread or process that we do not control may yet do something.
 bool has_outsiders();
 

@@ -114,7 +114,7 @@ void yield_turn() {
   store_buffer::show();
 }
 
-void take_step(Operation operation, uint64_t place) {
+void take_step(Operation operation, uintptr_t code, uintptr_t stack_pointer) {
   self->next = operation;
   if (is_alone() && operation.action != Action::yield && operation.action != Action::breathe &&
       operation.action != Action::read_clock)
@@ -123,7 +123,9 @@ void take_step(Operation operation, uint64_t place) {
     mark_step(Step::broad);
     return store_buffer::flush();
   }
-  self->place = place;
+  self->code = code;
+  self->place =
+      support::mix(code + raw(operation.action)) ^ support::mix(raw(operation.object) * 31 + stack_pointer);
   self->state.store(State::ready, std::memory_order_relaxed);
   yield_turn();
 }

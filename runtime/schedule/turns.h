@@ -24,7 +24,7 @@ class Inside {
 };
 
 // Inside: says what the thread does next and where, and returns when it may.
-void take_step(Operation operation, uint64_t place);
+void take_step(Operation operation, uintptr_t code, uintptr_t stack_pointer);
 
 // The same, where the thread's state is set already.
 void yield_turn();

@@ -26,6 +26,7 @@ constinit support::Table<SiteId> known_sites;
 constinit support::InnerLock lock;
 constinit unwinder::Stack walked{};
 constinit support::Path module_text;
+constinit support::Path executable;  // kept, since each of explore's schedules defines it anew
 constinit std::array<uint8_t, unwinder::deepest * 15> site_text{};
 
 unwinder::Start start_of(Caller caller) {
@@ -71,7 +72,11 @@ ModuleId define_module(const dl_find_object& found, Writer& writer) {
   // executable's segments lie apart, the loader gives just one of them.
   if (module.l_name[0] == '/') {
     module_text << module.l_name;
+  } else if (module.l_name[0] == '\0' && !executable.view().empty()) {
+    module_text << executable.view();
+    if (module.l_addr != 0) start = module.l_addr;
   } else if (support::find_mapping(reinterpret_cast<uintptr_t>(module.l_ld), &module_text)) {
+    if (module.l_name[0] == '\0') executable << module_text.view();
     if (module.l_addr != 0) start = module.l_addr;
   }
   struct stat status {};

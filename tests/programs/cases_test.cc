@@ -7,6 +7,8 @@
 //   frames: functions in the stacks       gap: a part of the one gap
 //   stdout: the program's whole output    glibc: why the case is not also run under --primitives
 //
+// The cases in explored/ run under `unknot explore`. There notes do not count, and each error must replay.
+//
 // A line that ends in "HERE case" must be in a stack of that case's report, when it is built without
 // optimisation. A sample's expectation is its row in samples/README.md.
 #include <fmt/format.h>
@@ -24,6 +26,7 @@ struct Case {
   std::string name;  // empty for a whole program
   std::map<std::string, std::string> keys;
   std::vector<int> lines;
+  bool is_explored = false;
 
   Words items(const std::string& key, char separator = ',') const {
     Words items;
@@ -58,20 +61,26 @@ std::vector<Case> cases_in(const Path& source) {
   return cases;
 }
 
-// From a row such as "| `x.c` | what it does | `a/b` or `c/d` |".
-Case sample(const Path& source) {
-  Case found{source, {}, {{"expect", "a row in samples/README.md"}}, {}};
-  for_each_line(
-      read_file(source.parent_path() / "README.md").value_or(""), [&](size_t, std::string_view row) {
-        if (!row.starts_with(fmt::format("| `{}` |", source.filename().string()))) return;
-        row.remove_suffix(1);
-        std::string says(trimmed(row.substr(row.rfind('|') + 1)));
-        says = std::regex_replace(std::regex_replace(says, std::regex("`"), ""), std::regex(" or "), "|");
-        found.keys["expect"] = says;
-        if (row.find("real-time") != std::string_view::npos) found.keys["needs"] = "realtime";
-        if (row.find("`--races`") != std::string_view::npos) found.keys["options"] = "--races";
-      });
-  return found;
+// From the rows such as "| `x.c` | what it does, with `explore --endless` | `a/b` or `c/d` |".
+std::vector<Case> sample(const Path& source) {
+  std::vector<Case> rows;
+  const std::string index = read_file(source.parent_path() / "README.md").value_or("");
+  for_each_line(index, [&](size_t, std::string_view row) {
+    if (!row.starts_with(fmt::format("| `{}` |", source.filename().string()))) return;
+    Case& found = rows.emplace_back(Case{source, {}, {}, {}});
+    row.remove_suffix(1);
+    std::string says(trimmed(row.substr(row.rfind('|') + 1)));
+    says = std::regex_replace(std::regex_replace(says, std::regex("`"), ""), std::regex(" or "), "|");
+    found.keys["expect"] = says;
+    if (row.find("real-time") != std::string_view::npos) found.keys["needs"] = "realtime";
+    if (row.find("`--races`") != std::string_view::npos) found.keys["options"] = "--races";
+    const size_t command = row.find("`explore");
+    found.is_explored = command != std::string_view::npos;
+    if (found.is_explored)
+      found.keys["options"] = trimmed(row.substr(command + 8, row.find('`', command + 1) - command - 8));
+  });
+  if (rows.empty()) rows.push_back({source, {}, {{"expect", "a row in README.md"}}, {}});
+  return rows;
 }
 
 bool fits(const Words& found, Words expected) {
@@ -95,10 +104,17 @@ class CaseTest : public InFolder {
  private:
   void TestBody() override {
     if (case_.keys.contains("needs") && !may_use_realtime()) GTEST_SKIP() << "SCHED_FIFO is not permitted";
-    Words command{"env",        "STATIC_PROGRAM=" + program("subject_static"), unknot, "run", "--json",
-                  "report.json"};
+    Words command{"env",    "STATIC_PROGRAM=" + program("subject_static"),
+                  unknot,   case_.is_explored ? "explore" : "run",
+                  "--json", "report.json"};
     for (const Words& more : {options_, case_.items("options", ' ')})
       command.insert(command.end(), more.begin(), more.end());
+    const auto has_option = [&](const char* option) {
+      return std::count(command.begin(), command.end(), option) != 0;
+    };
+    if (case_.is_explored && case_.keys["expect"] == "nothing" && !has_option("--schedules") &&
+        !has_option("--exhaustive"))
+      command.insert(command.end(), {"--schedules", "60"});
     command.push_back(program(case_.source.stem().string() + "_" + build_));
     if (!case_.name.empty()) command.push_back(case_.name);
     Process process(command, folder());
@@ -106,7 +122,9 @@ class CaseTest : public InFolder {
     SCOPED_TRACE(result.out + result.err);
     EXPECT_FALSE(process.has_survivors());
     const Json json = report();
-    const Words found = rules_in(json);
+    Words found = rules_in(json);
+    if (case_.is_explored)
+      std::erase_if(found, [](const std::string& rule) { return rule.starts_with("note"); });
     ASSERT_TRUE(fits(found, case_.items("expect"))) << "expected " << case_.keys["expect"];
     const bool has_error = !found.empty() && found[0].starts_with("error");
     EXPECT_EQ(result.status, has_error ? 66 : case_.keys.contains("gap") ? 125 : 0);
@@ -120,6 +138,18 @@ class CaseTest : public InFolder {
     }
     for (const std::string& part : case_.items("says")) EXPECT_THAT(result.err, HasSubstr(part));
     check_names(json);
+    for (const Json& finding : json["findings"]) {
+      if (case_.is_explored && finding["severity"] == "error") check_replay(finding);
+    }
+  }
+
+  void check_replay(const Json& finding) const {
+    const Result result = run({unknot, "replay", finding["schedule"], "--json", "again.json"});
+    const Json again = report("again.json");
+    EXPECT_TRUE(std::any_of(again["findings"].begin(), again["findings"].end(), [&](const Json& other) {
+      return other["fingerprint"] == finding["fingerprint"];
+    })) << result.err;
+    EXPECT_THAT(result.err, Not(HasSubstr("could not be followed")));
   }
 
   void check_names(const Json& json) const {
@@ -188,7 +218,19 @@ const bool are_enlisted = [] {
     for (const Case& one : cases_in(source_folder / "tests/programs/cases" / file))
       enlist(one, one.source.stem(), "O2", {"--rolling"}, "_rolling");
   }
-  for (const Path& source : sources_in("samples")) enlist(sample(source), "samples", "O0");
+  for (const Path& source : sources_in("tests/programs/explored")) {
+    for (Case& one : cases_in(source)) {
+      one.is_explored = true;
+      for (const char* build : {"O0", "O2"}) enlist(one, "explored_" + source.stem().string(), build);
+    }
+  }
+  for (const char* folder : {"samples", "samples/protocols"}) {
+    for (const Path& source : sources_in(folder)) {
+      std::string mode;
+      for (const Case& one : sample(source))
+        enlist(one, "samples", "O0", {}, std::exchange(mode, mode + "_again"));
+    }
+  }
   return true;
 }();
 

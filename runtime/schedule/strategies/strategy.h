@@ -15,6 +15,9 @@ Move choose_by_pct(std::span<const Move> moves);
 Move choose_by_surw(std::span<const Move> moves);
 Move choose_by_aim(std::span<const Move> moves);
 
+// Such moves are kept from the strategy while there are others.
+bool lingers(Move move);
+
 inline Strategy strategy_of(StrategyId id) {
   switch (id) {
     case StrategyId::pos: return choose_by_pos;
