@@ -46,7 +46,8 @@ class Explorer {
       while (!is_over_ && run_batch()) {
       }
     } catch (const NoServer& error) {
-      if (!options_.should_stop()) report_.gaps.push_back(printable(error.what()));
+      was_stopped_ = options_.should_stop();
+      if (!was_stopped_) report_.gaps.push_back(printable(error.what()));
     }
     return conclude();
   }

@@ -38,7 +38,7 @@ void make_atomic(Granule& granule, uintptr_t address, uint8_t bytes) {
     if ((cell.bytes() & bytes) == 0) continue;
     if (cell.writes()) release_for(cell, atomic_at(address));
     if (listener.on_conflict != nullptr && !threads::current->is_after(cell))
-      listener.on_conflict(cell.place(granule.places[&word - granule.cells.data()]));
+      listener.on_conflict(cell.place(granule.places[&word - granule.cells.data()]), address);
   }
   granule.synchronizing |= bytes;
 }
@@ -89,8 +89,8 @@ bool reconsider_loads(Thread& thread) {
   const patch::PlaceId place = other.place(granule.places[index].load(relaxed));
   if (granule.cells[index] != other.word || place == patch::PlaceId::none) return false;
   if (listener.on_conflict != nullptr && !is_ignored(address)) {
-    listener.on_conflict(place);
-    listener.on_conflict(attempt.access.place());
+    listener.on_conflict(place, address);
+    listener.on_conflict(attempt.access.place(), address);
   }
   if (is_atomic(thread, attempt, other, place)) {
     make_atomic(granule, address, bytes);

@@ -15,8 +15,8 @@ bool is_synchronizing(uintptr_t address, size_t size);
 
 // For the scheduler. Each may be null.
 struct Listener {
-  // The instruction's accesses are not ordered with another thread's.
-  void (*on_conflict)(patch::PlaceId place);
+  // The instruction's use of the address is not ordered with another thread's.
+  void (*on_conflict)(patch::PlaceId place, uintptr_t address);
   // Stores the launcher's answer, unless that is `none`, and returns what is stored.
   format::Answer (*recall)(patch::PlaceId one, patch::PlaceId other, uintptr_t address,
                            format::Answer answer);

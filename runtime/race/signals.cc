@@ -62,7 +62,7 @@ void deliver(int number, siginfo_t* information, void* context) {
   const Handler handler = actions[number].handler;
   if (is_fault(number, *information) && patch::recover(interrupted)) return;
   if (handler == nullptr) {
-    on_fatal(number, *information, interrupted);
+    if (on_fatal(number, *information, interrupted)) return;
     system_call(SYS_rt_sigaction, number, &actions[number], 0, sizeof(uint64_t));
     return void(system_call(SYS_tgkill, support::process_id(), support::thread_id(), number));
   }

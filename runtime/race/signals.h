@@ -6,9 +6,10 @@
 
 namespace unknot::race::signals {
 
-// For the scheduler. With `on_fatal`, a signal that would crash the program comes there first.
+// For the scheduler. With `on_fatal`, a signal that would crash the program comes there first, and is dropped
+// if that returns true.
 inline void (*on_postponed)(bool restarts) = nullptr;
-inline void (*on_fatal)(int number, const siginfo_t& information, ucontext_t& context) = nullptr;
+inline bool (*on_fatal)(int number, const siginfo_t& information, ucontext_t& context) = nullptr;
 
 void adopt_all_handlers();
 

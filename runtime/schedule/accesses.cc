@@ -7,6 +7,7 @@
 #include "runtime/race/access.h"
 #include "runtime/race/conflict.h"
 #include "runtime/schedule/choice.h"
+#include "runtime/schedule/echoes.h"
 #include "runtime/schedule/idling.h"
 #include "runtime/schedule/store_buffer.h"
 #include "runtime/schedule/telling.h"
@@ -22,6 +23,7 @@ using patch::Place;
 // After so many accesses and rounds of loops without a step, the next is one. No loop can keep the turn.
 constexpr uint32_t accesses_to_a_breath = 1024;
 UNKNOT_THREAD_LOCAL uint32_t since_breath = 0;
+UNKNOT_THREAD_LOCAL bool has_sampled = false;
 
 struct Code {
   patch::Range range;
@@ -42,6 +44,7 @@ struct Known {
   List<uintptr_t, decltype(Board::points)::capacity> points;  // sorted
 };
 constinit Known known{};
+constinit Echoes echoes;
 
 bool is_listed(uintptr_t code) {
   return (known.filter[code / 64 % 16] >> code % 64 & 1) != 0 &&
@@ -68,6 +71,11 @@ void learn(patch::PlaceId id) {
   if (point && std::ranges::count(board->new_points, *point) == 0) board->new_points.add(*point);
 }
 
+void learn_from_conflict(patch::PlaceId place, uintptr_t address) {
+  learn(place);
+  if (is_on) echoes.note_race(address, learn);
+}
+
 // Asking the launcher takes a fifth of the time of a whole schedule.
 format::Answer recall(patch::PlaceId one, patch::PlaceId other, uintptr_t address, format::Answer answer) {
   uint64_t key = address % format::page_size;
@@ -83,11 +91,17 @@ format::Answer recall(patch::PlaceId one, patch::PlaceId other, uintptr_t addres
 bool is_step(const Place& place, uintptr_t address, uint32_t size) {
   if (is_alone() || place.role == Place::Role::loop) return false;
   if (place.role == Place::Role::fence) return self->buffered != 0;
-  if (place.access.has(Access::is_locked) || is_listed(place.address)) return true;
+  if (place.access.has(Access::is_locked)) return true;
+  if (is_listed(place.address)) {
+    echoes.note_step(address);
+    return true;
+  }
   if (known.shared.size != 0 && shared_at(address) != nullptr) return true;
-  if (self->section != Seat::Section::requested && !race::is_synchronizing(address, size)) return false;
-  learn(place.access.place());  // so that it is a step from the start of the next schedule
-  return true;
+  const bool synchronizes =
+      self->section == Seat::Section::requested || race::is_synchronizing(address, size);
+  // Then it is a step from the start of the next schedule.
+  if (synchronizes || echoes.note_access(address, place.access.place())) learn(place.access.place());
+  return synchronizes;
 }
 
 void step(const Place& place, Action action, uintptr_t address, uint32_t size, uintptr_t stack_pointer) {
@@ -168,13 +182,16 @@ extern "C" void unknot_watching_hook(uintptr_t address, Access access, const Reg
         access.size() * (access.has(Access::is_repeated) ? std::min<uintptr_t>(registers.rcx, 1 << 20) : 1);
     const bool steps = is_step(place, target, size);
     const bool breathes = ++since_breath >= accesses_to_a_breath;
-    const bool is_after_call = idling::is_after_call();
-    if (steps || breathes || is_after_call)
+    const bool is_after_call = idling::has_returned(registers.stack_pointer());
+    // A breath falls anywhere in a loop, so it is a sample only where there is no other.
+    has_sampled |= steps || is_after_call;
+    if (steps || is_after_call || (breathes && !has_sampled))
       idling::sample(hash_of(registers, kept, is_after_call),
                      registers.stack_pointer() - (is_after_call ? 0 : Registers::red_zone));
     if (steps || breathes) {
       const Inside inside;
       since_breath = 0;
+      has_sampled = false;
       store_buffer::note_stack_pointer(registers.stack_pointer() - Registers::red_zone);
       telling::locate(trace::unwinder::Start{place.address + 1, registers.stack_pointer(), registers.rbp});
       steps ? take_steps(place, target, size, registers.stack_pointer())
@@ -201,7 +218,7 @@ extern "C" void unknot_watching_hook(uintptr_t address, Access access, const Reg
 namespace unknot::schedule::accesses {
 
 void connect() {
-  race::listener = {learn, recall, before_call};
+  race::listener = {learn_from_conflict, recall, before_call};
   list_modules();
 }
 

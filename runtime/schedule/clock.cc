@@ -43,14 +43,16 @@ void set(Time time) {
   stage().stamp = time + uptime * second;
 }
 
+void expect(Time deadline) {
+  if (deadline > stage().now) stage().next_deadline = std::min(stage().next_deadline, deadline);
+}
+
 void find_next_deadline() {
   const Seat* alarm = next_alarm();
-  Time next = alarm != nullptr ? alarm->alarm : never;
+  stage().next_deadline = alarm != nullptr ? alarm->alarm : never;
   for (const Seat& one : LiveSeats()) {
-    if (one.state == Seat::State::blocked && one.wait.deadline > stage().now)
-      next = std::min(next, one.wait.deadline);
+    if (one.state == Seat::State::blocked) note_deadline(one);
   }
-  stage().next_deadline = next;
 }
 
 }  // namespace
@@ -81,7 +83,8 @@ void tick(Action action) {
   const uint32_t pace = plan().circumstances.pace + (stage().alarm_count != 0 ? 2 : 0);
   const bool polls = action == Action::read_clock && stage().last_action == action;
   stage().last_action = action;
-  stage().busy = std::min(stage().busy + (polls ? std::max(1U << pace >> 3, 1U) : 1), most_doublings << pace);
+  const uint32_t effort = polls ? std::max(1U << pace >> 3, 1U) : action == Action::breathe ? 16 : 1;
+  stage().busy = std::min(stage().busy + effort, most_doublings << pace);
   const Time later = stage().now + (shortest_step << (stage().busy >> pace));
   later < stage().next_deadline ? set(later)
                                 : advance_to(std::max(stage().next_deadline, stage().now + shortest_step));
@@ -94,8 +97,9 @@ void advance_to(Time time) {
   find_next_deadline();
 }
 
-void note_deadline(Time deadline) {
-  if (deadline > stage().now) stage().next_deadline = std::min(stage().next_deadline, deadline);
+void note_deadline(const Seat& one) {
+  // A thread that only polls need not be on time.
+  if (!one.is_idle || plan().circumstances.pace == slowest_pace) expect(one.wait.deadline);
 }
 
 Time half_way_past(const Seat& sleeper) {
@@ -130,7 +134,7 @@ void set_alarm(Seat& process, Time at, Time interval) {
   process.alarm = at;
   process.alarm_interval = interval;
   if (at != 0) result().is_unsearched = true;
-  note_deadline(at);
+  expect(at);
 }
 
 void ring(Seat& process) {

@@ -24,7 +24,7 @@ constexpr timespec to_timespec(Time time) {
 void start();
 void tick(Action action);
 void advance_to(Time time);
-void note_deadline(Time deadline);
+void note_deadline(const Seat& one);
 
 // For Way::doze.
 Time half_way_past(const Seat& sleeper);

@@ -16,8 +16,8 @@ struct AbortMessage {
 };
 constinit AbortMessage* const* abort_message = nullptr;
 
-void on_fatal(int number, const siginfo_t& information, ucontext_t& context) {
-  if (!is_on || board->ending != Ending::none) return;
+bool on_fatal(int number, const siginfo_t& information, ucontext_t& context) {
+  if (!is_on || board->ending != Ending::none) return false;
   result().signal = number;
   result().fault_address = information.si_code > 0 ? reinterpret_cast<uintptr_t>(information.si_addr) : 0;
   if (self != nullptr && self->state == Seat::State::inside) conclude(Ending::broken);
@@ -32,7 +32,8 @@ void on_fatal(int number, const siginfo_t& information, ucontext_t& context) {
         trace::sites::site_at({instruction + 1, stack_pointer, frame_pointer}, scope->writer);
     result().parties.add({scope->id, site, Party::crashes});
   }
-  conclude(Ending::crashed);
+  conclude(Ending::crashed, &context);
+  return plan().awaits_debugger;
 }
 
 }  // namespace

@@ -25,7 +25,7 @@ struct State {
   std::array<uint64_t, 32> recent;
   uint32_t recent_count;
   bool is_anchored;
-  bool is_after_call;
+  uintptr_t returned_to;  // the outermost frame since the last call
   uint32_t since_anchor;  // samples
   uint32_t period;
   uint64_t anchor;
@@ -73,7 +73,6 @@ uint64_t hash_of(const Watch& store) {
 void begin(uintptr_t stack_top) { state.stack_top = stack_top; }
 
 void sample(uint64_t registers, uintptr_t stack_pointer) {
-  state.is_after_call = false;
   if (state.to_skip != 0) return void(--state.to_skip);
   const uint64_t hash = support::mix(registers + stack_pointer) + state.balance;
   const size_t known = std::min<size_t>(state.recent_count, state.recent.size());
@@ -97,9 +96,14 @@ void sample(uint64_t registers, uintptr_t stack_pointer) {
   }
 }
 
-bool is_after_call() { return state.is_after_call; }
+// Inner frames hold litter that our own code has left on the stack. The frame of the loop does not.
+bool has_returned(uintptr_t stack_pointer) {
+  if (stack_pointer <= state.returned_to) return false;
+  state.returned_to = stack_pointer;
+  return true;
+}
 
-void note_call() { state.is_after_call = true; }
+void note_call() { state.returned_to = 0; }
 
 void note_read(uintptr_t address, uint32_t size) {
   if (!state.is_anchored) return;

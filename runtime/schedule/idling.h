@@ -11,8 +11,8 @@ void begin(uintptr_t stack_top);
 // At an access. `registers` is their hash, and `stack_pointer` the lowest address that is in use.
 void sample(uint64_t registers, uintptr_t stack_pointer);
 
-// Then a sample is wanted at this access, although it is no step.
-bool is_after_call();
+// At each access. If so, a sample is wanted although it is no step.
+bool has_returned(uintptr_t stack_pointer);
 
 void note_call();
 void note_read(uintptr_t address, uint32_t size);

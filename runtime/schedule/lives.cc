@@ -178,7 +178,6 @@ void begin_first() {
   note_trace_id();
   list_new_seats();
   first.state = State::running;
-  stage().running = SeatId::first;
 }
 
 bool take_over() {

@@ -86,6 +86,7 @@ class Lister {
   }
 
   void add_blocked(Seat& one) {
+    if (one.has_signal) return is_allowed(one) ? add(one, Way::run) : void();
     const Time deadline = one.wait.deadline;
     if (deadline != never && !idling::is_parked(one)) {
       earliest_ = std::min(earliest_, deadline);
@@ -98,7 +99,6 @@ class Lister {
       if (breadth_ == Breadth::all) moves_.add({id_of(one), Way::expire});
     }
     if (!is_allowed(one)) return;
-    if (one.has_signal) add(one, Way::run);
     const bool may_wake = breadth_ == Breadth::all || result().spurious_wakeups < plan().spurious_wakeups;
     if (one.wait.kind == Wait::signal && rules().wakes_spuriously && may_wake && !one.is_idle)
       moves_.add({id_of(one), Way::spurious});

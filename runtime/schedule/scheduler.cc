@@ -76,7 +76,7 @@ Woke wait(const Wait& wait) {
   self->wait = wait;
   self->woke = Woke::woken;
   self->state = State::blocked;
-  clock::note_deadline(wait.deadline);
+  clock::note_deadline(*self);
   yield_turn();
   telling::tell(self->woke == Woke::spuriously ? Action::wake_spuriously : Action::resume);
   return self->woke;

@@ -31,7 +31,7 @@ constinit cpu_set_t processors{};
 bool is_launcher_there() { return system_call(SYS_getppid) == board->launcher; }
 
 void set_stage() {
-  stage().running = SeatId::none;
+  stage().running = SeatId::first;
   stage().last = {SeatId::first};
   stage().random = plan().seed;
   stage().is_fair = plan().circumstances.is_fair;
@@ -90,7 +90,9 @@ void end_all_processes(pid_t unreaped_root) {
   // Orphans come to us, one generation after another.
   for (long ended = 0; (ended = system_call(SYS_wait4, -1, 0, WNOHANG | __WALL, 0)) >= 0;) {
     if (ended != 0) continue;
-    tasks::for_each_child([](pid_t child) { system_call(SYS_kill, child, SIGKILL); });
+    for (const pid_t child : tasks::children_of(support::process_id(), support::thread_id())) {
+      if (child > 0) system_call(SYS_kill, child, SIGKILL);
+    }
     tasks::rest();
   }
 }

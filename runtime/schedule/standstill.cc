@@ -38,6 +38,26 @@ bool has_run_out_of_patience(uint64_t patience) {
   return support::real_now() - stage().standstill_since > patience;
 }
 
+// A child of system() or vfork() may not have got far enough to call itself an outsider. The time that a busy
+// machine takes to run it is not held against it.
+bool has_unknown_children() {
+  constexpr uint64_t longest_work = 1000;
+  bool has = false;
+  for (const Seat& one : LiveSeats()) {
+    if (one.state != State::away) continue;
+    for (const pid_t child : tasks::children_of(one.pid, one.tid)) {
+      if (child == 0 ||
+          std::ranges::any_of(stage().processes, [=](SeatId id) { return seat(id).pid == child; }))
+        continue;
+      const tasks::State state = tasks::state_of(child, child);
+      if (state == tasks::State::active && tasks::processor_time(child, child) < longest_work)
+        stage().standstill_since = 0;
+      has |= state != tasks::State::gone;
+    }
+  }
+  return has;
+}
+
 // Threads in a futex call with no deadline wait for one of glibc's locks, which only the others can release.
 bool waits_for_outside() {
   bool does = false;
@@ -120,10 +140,14 @@ std::optional<Move> resolve_standstill(Moves& spinners) {
     // Not from the seed, so that a replay needs no record of these steps.
     return spinners.values[support::mix(support::mix(stage().idle_steps)) % spinners.size];
   }
-  const bool has_company = has_outsiders() || lives::has_strangers();
+  const bool has_company = has_unknown_children() || has_outsiders() || lives::has_strangers();
   if (has_company || stage().away_count != 0) {
     if (!has_run_out_of_patience(has_company ? patience_for_outsiders : patience_for_calls))
       return std::nullopt;
+    // One may have come back from the kernel at this very moment.
+    const uint32_t were_away = stage().away_count;
+    lives::take_stock();
+    if (stage().away_count != were_away) return std::nullopt;
     if (waits_for_outside() || has_company) {
       conclude(Ending::stalled);
       return std::nullopt;

@@ -84,11 +84,13 @@ bool has_handler(pid_t pid) {
   return (take_number(fields, 10) & wanted) != 0;
 }
 
-void for_each_child(void (*use)(pid_t)) {
+std::array<pid_t, 64> children_of(pid_t pid, pid_t tid) {
   Buffer buffer;
-  std::string_view list = read(support::process_id(), support::thread_id(), "children", buffer);
+  std::string_view list = read(pid, tid, "children", buffer);
   while (!list.empty() && list.back() != ' ') list.remove_suffix(1);
-  while (!list.empty()) use(static_cast<pid_t>(take_number(list, 10)));
+  std::array<pid_t, 64> children{};
+  for (pid_t& child : children) child = list.empty() ? 0 : static_cast<pid_t>(take_number(list, 10));
+  return children;
 }
 
 void rest() {

@@ -27,8 +27,8 @@ size_t count(pid_t pid);
 // Whether the process has a handler for a signal that a user or another process might send.
 bool has_handler(pid_t pid);
 
-// Calls `use` with each child of the calling thread.
-void for_each_child(void (*use)(pid_t));
+// Of one thread. The rest of the array is zero.
+std::array<pid_t, 64> children_of(pid_t pid, pid_t tid);
 
 // For a few microseconds, so that another thread can use the processor.
 void rest();

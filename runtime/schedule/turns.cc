@@ -143,15 +143,16 @@ void add_party(const Seat& one, Party::Part part, format::SiteId site, int32_t d
   result().parties.add({one.traced, site, part, detail});
 }
 
-void conclude(Ending ending) {
+void conclude(Ending ending, ucontext_t* interrupted) {
   Ending none = Ending::none;
   board->ending.compare_exchange_strong(none, ending);
   if (self == nullptr && !has_left) return;
   salvage_output();
   if (plan().awaits_debugger) {
     const uint64_t trap = uint64_t{1} << (SIGTRAP - 1);
-    system_call(SYS_rt_sigprocmask, SIG_UNBLOCK, &trap, 0, sizeof trap);
+    system_call(SYS_rt_sigprocmask, interrupted != nullptr ? SIG_BLOCK : SIG_UNBLOCK, &trap, 0, sizeof trap);
     system_call(SYS_tgkill, support::process_id(), support::thread_id(), SIGTRAP);
+    if (interrupted != nullptr) return void(interrupted->uc_sigmask.__val[0] &= ~trap);
   }
   system_call(SYS_kill, board->server.load(), SIGCHLD);
   for (const support::SignalsBlocked blocked;;) system_call(SYS_pause);

@@ -40,8 +40,8 @@ void make_ready(Seat& one, Woke why);
 // Whether the thread has run alone so far.
 inline bool is_alone() { return stage().seat_count == 1; }
 
-// Ends the schedule. Returns only in the server.
-void conclude(Ending ending);
+// Ends the schedule. Returns only in the server, or so that a debugger stops where a signal `interrupted`.
+void conclude(Ending ending, ucontext_t* interrupted = nullptr);
 
 void add_party(const Seat& one, Party::Part part, format::SiteId site, int32_t detail = 0);
 

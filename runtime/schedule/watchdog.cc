@@ -58,8 +58,7 @@ class Watchdog {
       return conclude(Ending::output_limit);
     const SeatId running = stage().running;
     ++stalls_;
-    if (running == SeatId::none)
-      return stage().seats_listed != 0 && seat(SeatId::first).state != State::unborn ? pass_turn() : void();
+    if (running == SeatId::none) return pass_turn();
     if (std::exchange(steps_, result().steps) != steps_) {
       stalls_ = 0;
     } else if (seat(running).tid != 0) {

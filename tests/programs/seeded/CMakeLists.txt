@@ -56,7 +56,7 @@ list(TRANSFORM files PREPEND ${copy}/)
 
 add_test_program(primitives primitives.cc -O1)
 target_link_libraries(primitives PRIVATE unknot::sync)
-add_test_program(seeded_primitives primitives.cc -O1 -include ${CMAKE_CURRENT_SOURCE_DIR}/subjects.h)
+add_test_program(seeded_primitives primitives.cc -O1 -Wno-misleading-indentation -include ${CMAKE_CURRENT_SOURCE_DIR}/subjects.h)
 target_sources(seeded_primitives PRIVATE ${files})
 target_include_directories(seeded_primitives BEFORE PRIVATE ${copy}/include)
 set_target_properties(primitives seeded_primitives PROPERTIES RUNTIME_OUTPUT_DIRECTORY ../../programs)

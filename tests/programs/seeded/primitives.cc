@@ -102,8 +102,8 @@ void use_barrier() {
       if (me == round) ++value;
       barrier.arrive_and_wait();
     }
+    assert(value == 2);
   });
-  assert(value == 2);
 }
 
 void use_once() {
