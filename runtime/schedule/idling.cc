@@ -30,6 +30,7 @@ struct State {
   uint32_t period;
   uint64_t anchor;
   uint64_t anchors_stack;
+  uintptr_t anchors_frame;
   uint32_t misses;  // at which the registers came back and the stack did not
   uint32_t to_skip;
   Watch store;
@@ -50,12 +51,19 @@ void drop_anchor() {
   self->is_idle = false;
 }
 
-void set_anchor(uint64_t hash, uint64_t stack) {
+// Whether the address is in a frame that is deeper than `frame`, and not deeper than our own.
+bool is_below(uintptr_t frame, uintptr_t address) {
+  const auto own = reinterpret_cast<uintptr_t>(__builtin_frame_address(0));
+  return frame - own <= largest_stack && address >= own && address < frame;
+}
+
+void set_anchor(uint64_t hash, uint64_t stack, uintptr_t stack_pointer) {
   state.is_anchored = true;
   state.since_anchor = 0;
   state.period = state.recent.size();
   state.anchor = hash;
   state.anchors_stack = stack;
+  state.anchors_frame = stack_pointer;
   self->watches.size = 0;
   self->is_idle = self->is_blind = self->naps = false;
 }
@@ -79,7 +87,8 @@ void sample(uint64_t registers, uintptr_t stack_pointer) {
   const bool is_new = std::count(state.recent.begin(), state.recent.begin() + known, hash) == 0;
   if (is_new) state.recent[state.recent_count++ % state.recent.size()] = hash;
   // The other samples of a loop need not repeat: a call leaves litter in the registers.
-  if (state.is_anchored && hash != state.anchor && ++state.since_anchor <= state.period) return;
+  const bool is_better = !is_new && state.misses == 0 && stack_pointer > state.anchors_frame;
+  if (state.is_anchored && hash != state.anchor && !is_better && ++state.since_anchor <= state.period) return;
   if (is_new && (!state.is_anchored || hash != state.anchor)) return drop_anchor();
   const std::optional<uint64_t> stack = hash_stack(stack_pointer);
   const bool is_back = state.is_anchored && hash == state.anchor;
@@ -92,7 +101,7 @@ void sample(uint64_t registers, uintptr_t stack_pointer) {
     state.to_skip = 1U << std::min(state.misses, 6U);
     drop_anchor();
   } else {
-    set_anchor(hash, *stack);
+    set_anchor(hash, *stack, stack_pointer);
   }
 }
 
@@ -106,7 +115,7 @@ bool has_returned(uintptr_t stack_pointer) {
 void note_call() { state.returned_to = 0; }
 
 void note_read(uintptr_t address, uint32_t size) {
-  if (!state.is_anchored) return;
+  if (!state.is_anchored || is_below(state.anchors_frame, address)) return;
   const Watch now{address, patch::peek(address, std::min(size, 8U)), std::min(size, 8U)};
   self->is_blind |= size > 8;
   for (const Watch& watch : self->watches) {
@@ -125,7 +134,8 @@ void settle_store() {
   if (state.store.size == 0) return;
   const Watch store = state.store;
   state.store.size = 0;
-  state.balance += hash_of(store) - store.value;
+  // The stack is hashed by itself, without the frames that have gone.
+  if (!is_below(state.stack_top, store.address)) state.balance += hash_of(store) - store.value;
   telling::tell_stored(store.address, store.size);
   if (!state.is_anchored) return;
   for (Watch& watch : self->watches) {
