@@ -1,8 +1,22 @@
 // Mutexes and spinlocks.
 #include "interpose/calls.h"
+#include "runtime/trace/plain_mutex.h"
 
 using namespace unknot;
 using namespace unknot::interpose;
+
+namespace {
+
+// Out of line, so that the shortcuts have no registers to save.
+[[gnu::noinline]] int lock_in_full(Caller caller, pthread_mutex_t* mutex) {
+  return seam::is_inner_call() ? 0 : lock_mutex(caller, mutex);
+}
+
+[[gnu::noinline]] int unlock_in_full(Caller caller, pthread_mutex_t* mutex) {
+  return seam::is_inner_call() ? 0 : unlock_mutex(caller, mutex);
+}
+
+}  // namespace
 
 UNKNOT_EXPORT int pthread_mutex_init(pthread_mutex_t* mutex, const pthread_mutexattr_t* attributes) {
   return init_mutex(UNKNOT_CALLER, mutex, attributes);
@@ -13,11 +27,11 @@ UNKNOT_EXPORT int pthread_mutex_destroy(pthread_mutex_t* mutex) {
 }
 
 UNKNOT_EXPORT int pthread_mutex_lock(pthread_mutex_t* mutex) {
-  return seam::is_inner_call() ? 0 : lock_mutex(UNKNOT_CALLER, mutex);
+  return trace::plain_mutex::lock(UNKNOT_CALLER, mutex) ? 0 : lock_in_full(UNKNOT_CALLER, mutex);
 }
 
 UNKNOT_EXPORT int pthread_mutex_unlock(pthread_mutex_t* mutex) {
-  return seam::is_inner_call() ? 0 : unlock_mutex(UNKNOT_CALLER, mutex);
+  return trace::plain_mutex::unlock(mutex) ? 0 : unlock_in_full(UNKNOT_CALLER, mutex);
 }
 
 UNKNOT_EXPORT int pthread_mutex_trylock(pthread_mutex_t* mutex) { return try_mutex(UNKNOT_CALLER, mutex); }

@@ -1,11 +1,14 @@
 #include "interpose/real.h"
 
+#include <gnu/libc-version.h>
+
 #include <utility>
 
 #include "interpose/controlled.h"
 #include "interpose/primitives.h"
 #include "runtime/schedule/server.h"
 #include "runtime/seam.h"
+#include "runtime/trace/plain_mutex.h"
 
 namespace unknot::interpose {
 
@@ -19,6 +22,15 @@ template <typename Function>
 void bind(Function& function, const char* name, const char* version = nullptr) {
   function = reinterpret_cast<Function>(version != nullptr ? dlvsym(RTLD_NEXT, name, version)
                                                            : dlsym(RTLD_NEXT, name));
+}
+
+// And not another preloaded library's, a sanitizer's, or one of our own primitives.
+template <typename Function>
+bool is_glibcs(Function function) {
+  dl_find_object glibc{};
+  const auto* code = reinterpret_cast<const void*>(function);
+  return _dl_find_object(const_cast<char*>(gnu_get_libc_version()), &glibc) == 0 &&
+         code >= glibc.dlfo_map_start && code < glibc.dlfo_map_end;
 }
 
 void start_patching() {
@@ -41,6 +53,9 @@ void start_runtime() {
   if (std::exchange(is_started, true)) return;
   real();
   seam::start(start_patching);
+  trace::plain_mutex::has_shortcut = !race::is_on && schedule::board == nullptr &&
+                                     is_glibcs(real_functions.pthread_mutex_lock) &&
+                                     is_glibcs(real_functions.pthread_mutex_unlock);
   if (schedule::board == nullptr) return;
   const int program_errno = errno;
   uncontrolled = real_functions;

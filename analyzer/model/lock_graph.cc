@@ -1,6 +1,5 @@
 #include "analyzer/model/lock_graph.h"
 
-#include <bit>
 #include <boost/graph/compressed_sparse_row_graph.hpp>
 #include <boost/graph/strong_components.hpp>
 #include <boost/iterator/transform_iterator.hpp>
@@ -15,7 +14,7 @@ constexpr size_t most_exits = 64;
 
 bool LockGraph::insert(uint64_t key) {
   const size_t mask = keys_.size() - 1;
-  for (size_t slot = hash(key) >> std::countl_zero(mask);; slot = (slot + 1) & mask) {
+  for (size_t slot = first_slot(key);; slot = (slot + 1) & mask) {
     if (keys_[slot] == key) return false;
     if (keys_[slot] == 0) {
       keys_[slot] = key;
@@ -24,14 +23,16 @@ bool LockGraph::insert(uint64_t key) {
   }
 }
 
-void LockGraph::add_slowly(const Edge& edge, uint64_t key) {
-  recent_[recent_slot(key)] = key;
-  if (!insert(key)) return;
-  edges_.push_back(edge);
-  if (edges_.size() * 2 <= keys_.size()) return;
-  for (const uint64_t old : std::exchange(keys_, std::vector<uint64_t>(keys_.size() * 2))) {
-    if (old != 0) insert(old);
+void LockGraph::flush() {
+  for (const Edge& edge : pending_) {
+    if (!insert(pair_key(edge.from, edge.to))) continue;
+    edges_.push_back(edge);
+    if (edges_.size() * 2 <= keys_.size()) continue;
+    for (const uint64_t old : std::exchange(keys_, std::vector<uint64_t>(keys_.size() * 2))) {
+      if (old != 0) insert(old);
+    }
   }
+  pending_.clear();
 }
 
 // The strongly connected one of each object. An edge never leads to a higher number.
@@ -108,7 +109,9 @@ void LockGraph::forget(ObjectSet& dead, size_t object_count) {
       continue;
     }
     for (const ObjectId exit : exits_of(edge.to)) add({edge.from, exit});
+    flush();
   }
+  flush();
 }
 
 }  // namespace unknot::model

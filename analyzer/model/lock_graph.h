@@ -5,6 +5,8 @@
 // connected component of this graph, at one look-up for each nested acquisition.
 #pragma once
 
+#include <bit>
+
 #include "analyzer/model/holdings.h"
 
 namespace unknot::model {
@@ -25,10 +27,14 @@ class LockGraph {
     bool is_bypass() const { return thread == ThreadId::none; }
   };
 
+  // A big graph misses the cache at each look-up, so these are begun here and finished in flush().
   void add(const Edge& edge) {
     const uint64_t key = pair_key(edge.from, edge.to);
-    if (recent_[recent_slot(key)] != key) add_slowly(edge, key);
+    if (std::exchange(recent_[recent_slot(key)], key) == key) return;
+    __builtin_prefetch(&keys_[first_slot(key)]);
+    pending_.push_back(edge);
   }
+  void flush();
 
   // In the order of their first appearance.
   const std::vector<Edge>& edges() const { return edges_; }
@@ -46,12 +52,13 @@ class LockGraph {
  private:
   static uint64_t hash(uint64_t key) { return key * 0x9e3779b97f4a7c15; }
   static size_t recent_slot(uint64_t key) { return hash(key) >> 56; }
-  void add_slowly(const Edge& edge, uint64_t key);
+  size_t first_slot(uint64_t key) const { return hash(key) >> std::countl_zero(keys_.size() - 1); }
   bool insert(uint64_t key);
   std::vector<uint32_t> components(size_t object_count) const;
 
   std::array<uint64_t, 256> recent_{};
   std::vector<uint64_t> keys_ = std::vector<uint64_t>(1024);  // open addressing, at most half full
+  std::vector<Edge> pending_;
   std::vector<Edge> edges_;
 };
 

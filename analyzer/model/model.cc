@@ -28,6 +28,7 @@ void Model::apply(std::span<const Event> events) {
       on_other(event);
     }
   }
+  lock_graph_.flush();
   if (follower_ != nullptr) follower_->apply(events);
 }
 

@@ -14,7 +14,18 @@ std::span<const Hold> newest(const Holds& holds) {
 
 }  // namespace
 
-SignalHistory& Signals::history_of(ObjectId object) { return histories_[object]; }
+SignalHistory& Signals::history_of(ObjectId object) {
+  auto& [recent, history] = recent_histories_[raw(object) % recent_histories_.size()];
+  if (history == nullptr || recent != object) history = &histories_[recent = object];
+  return *history;
+}
+
+Signals::LastSignal& Signals::last_signal(ThreadId thread, ObjectId object) {
+  const uint64_t key = pair_key(thread, object);
+  auto& [recent, signal] = recent_signals_[(raw(thread) * 5 + raw(object)) % recent_signals_.size()];
+  if (signal == nullptr || recent != key) signal = &last_signals_[recent = key];
+  return *signal;
+}
 
 const SignalHistory& Signals::operator[](ObjectId object) const {
   static const SignalHistory none;
@@ -79,8 +90,8 @@ void Signals::on_signal(const Event& event, const Thread& thread, Position posit
   history.last = {event.thread, event.site, position, history.waiters - history.wake_ups, is_broadcast};
   history.wake_ups = is_broadcast ? history.waiters : std::min(history.wake_ups + 1, history.waiters);
 
-  const LastSignal before = std::exchange(last_signals_[pair_key(event.thread, event.object)],
-                                          {position, event.site, is_broadcast});
+  const LastSignal before =
+      std::exchange(last_signal(event.thread, event.object), {position, event.site, is_broadcast});
   // Several signals after one critical section all belong to it.
   const bool is_repeat = before.position != 0 &&
                          (before.site == event.site || before.is_broadcast == is_broadcast) &&

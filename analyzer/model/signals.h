@@ -92,6 +92,7 @@ class Signals {
   };
 
   SignalHistory& history_of(ObjectId object);
+  LastSignal& last_signal(ThreadId thread, ObjectId object);
   std::vector<uint32_t> shape_of(ObjectId object, const SignalHistory& history) const;
   void note_nested(SignalHistory& history, ThreadId thread, SiteId site);
   void note_site(SignalHistory& history, const Event& event, const Thread& thread, Position since);
@@ -101,6 +102,9 @@ class Signals {
   std::unordered_map<ObjectId, SignalHistory> histories_;
   std::unordered_map<uint64_t, LastSignal> last_signals_;  // by thread and object
   std::unordered_set<uint64_t> hand_offs_;
+  // Into the two maps, whose look-ups would be most of the cost of a signal.
+  std::array<std::pair<ObjectId, SignalHistory*>, 16> recent_histories_{};
+  std::array<std::pair<uint64_t, LastSignal*>, 32> recent_signals_{};
   std::vector<Section> passed_;  // scratch
 };
 

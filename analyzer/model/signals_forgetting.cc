@@ -61,6 +61,8 @@ void Signals::spare(ObjectSet& dead) const {
 }
 
 void Signals::forget(const ObjectSet& objects) {
+  recent_histories_ = {};
+  recent_signals_ = {};
   // An object that was spared for another reason may be left with locks that are not.
   std::erase_if(histories_, [&](const auto& entry) {
     bool is_gone = objects.contains(entry.first);

@@ -29,8 +29,8 @@ Folder::Folder(Path path, Access access) : path_(std::move(path)), access_(acces
     throw Error("{} is not a trace: '{}' does not begin as one does", path_.string(), format::lanes_file);
   }
   if (got != sizeof first) fail_as_damaged("its header is cut short");
-  if (first.format_version != format::version) {
-    throw Error("{} has trace format {}, and this unknot reads format {}", path_.string(),
+  if (first.format_version == 0 || first.format_version > format::version) {
+    throw Error("{} has trace format {}, and this unknot reads formats 1 to {}", path_.string(),
                 first.format_version, format::version);
   }
   is_rolling_ = first.rolling.clock != 0;

@@ -128,8 +128,8 @@ void Recording::run(LaneId lane) {
     }
     const uint8_t byte = *cursor.at;
     if (byte < format::short_acquire) {
-      if (const Obstacle obstacle = read_long(cursor); obstacle.kind != Obstacle::none)
-        return park(lane, obstacle);
+      const Obstacle obstacle = byte < format::brief_acquire ? read_long(cursor) : read_brief(cursor);
+      if (obstacle.kind != Obstacle::none) return park(lane, obstacle);
       continue;
     }
     Remembered& lock = cursor.remembered[byte % format::remembered_locks];
@@ -159,6 +159,24 @@ bool Recording::yields_to_older_lane(LaneId lane) {
   return true;
 }
 
+inline Recording::Obstacle Recording::read_brief(Cursor& cursor) {
+  format::ObjectId id{};
+  uint32_t order = 0;
+  const uint8_t* const after = format::decode_brief(cursor.at, cursor.end, id, order);
+  const SiteId site = cursor.sites[*cursor.at % format::remembered_sites];
+  if (after == nullptr || site == SiteId::none) folder_->fail_as_damaged("a brief record cannot be decoded");
+  const ObjectId object = translator_->object(id);
+  turns_.grow_to(catalog().objects.size());
+  if (!std::exchange(cursor.is_forced, false) && !turns_.has_come(object, order) && !revive(object, order))
+    return {Obstacle::order, object, order};
+  cursor.at = after;
+  cursor.stalled_at = nullptr;
+  cursor.remembered[slot_of(id)] = {object, site, order + 1, Flag::remembered};
+  batch_[filled_++] = {Op::acquire, 0, Flag::remembered, cursor.thread, object, site};
+  turns_.take(object, order);
+  return {};
+}
+
 Recording::Obstacle Recording::read_long(Cursor& cursor) {
   Record record;
   const uint8_t* const after = format::decode(cursor.at, cursor.end, record);
@@ -177,7 +195,7 @@ Recording::Obstacle Recording::read_long(Cursor& cursor) {
   turns_.grow_to(catalog().objects.size());
   if (!std::exchange(cursor.is_forced, false)) {
     const Obstacle obstacle = obstacle_before(record, event);
-    if (obstacle.kind != Obstacle::none && !revive(record, event.object)) return obstacle;
+    if (obstacle.kind != Obstacle::none && !revive(event.object, record.order)) return obstacle;
   }
   cursor.at = after;
   cursor.stalled_at = nullptr;
@@ -244,6 +262,7 @@ void Recording::note_passing(const Record& record, const Event& event, Cursor& c
     case Op::acquire:
       if (!record.flags.has(Flag::remembered)) break;
       cursor.remembered[slot_of(record.object)] = {event.object, event.site, record.order + 1, record.flags};
+      cursor.sites[slot_of(record.site)] = event.site;
       break;
     default: break;
   }

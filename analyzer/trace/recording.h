@@ -73,15 +73,17 @@ class Recording : public Source {
     std::chrono::steady_clock::time_point stalled_since{};
     const uint8_t* stalled_at = nullptr;
     std::array<Remembered, format::remembered_locks> remembered{};
+    std::array<SiteId, format::remembered_sites> sites{};
   };
 
   Recording(std::shared_ptr<Folder> folder, std::shared_ptr<Translator> translator, bool is_first_pass);
 
   void run(LaneId lane);
   bool yields_to_older_lane(LaneId lane);
+  Obstacle read_brief(Cursor& cursor);
   Obstacle read_long(Cursor& cursor);
   Obstacle obstacle_before(const format::Record& record, const Event& event) const;
-  bool revive(const format::Record& record, ObjectId object);
+  bool revive(ObjectId object, uint32_t order);
   void note_passing(const format::Record& record, const Event& event, Cursor& cursor);
   void park(LaneId lane, Obstacle obstacle);
   bool has_unread_lanes(pid_t pid, uint64_t last_process) const;

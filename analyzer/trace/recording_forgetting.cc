@@ -41,11 +41,12 @@ void Recording::spare_mentioned(std::span<const uint8_t> bytes, ObjectSet& dead)
   for (const uint8_t* at = bytes.data(); at != end;) {
     if (*at >= format::short_acquire) {
       ++at;
-    } else if ((at = format::decode(at, end, record)) != nullptr) {
-      dead.erase(translator_->object(record.object));
-    } else {
-      folder_->fail_as_damaged("a record cannot be decoded");
+      continue;
     }
+    at = *at < format::brief_acquire ? format::decode(at, end, record)
+                                     : format::decode_brief(at, end, record.object, record.order);
+    if (at == nullptr) folder_->fail_as_damaged("a record cannot be decoded");
+    dead.erase(translator_->object(record.object));
   }
 }
 
@@ -56,11 +57,11 @@ void Recording::forget(const ObjectSet& objects, size_t work) {
 }
 
 // A program can bring an object back, by copying its bytes away and later to where they were. Returns whether
-// this record is the first to show that, and so has no declaration to wait for.
-bool Recording::revive(const format::Record& record, ObjectId object) {
+// its event is the first to show that, and so has no declaration to wait for.
+bool Recording::revive(ObjectId object, uint32_t order) {
   if (!is_first_pass_ || !catalog().objects[object].is_recalled || turns_.is_declared(object)) return false;
   has_revived_ = true;
-  turns_.declare(object, record.order, 0, false);
+  turns_.declare(object, order, 0, false);
   return true;
 }
 

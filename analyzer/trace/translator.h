@@ -38,6 +38,20 @@ class Translator {
    public:
     template <typename Value>
     Id find(uint32_t id, IdVector<Id, Value>& values) {
+      auto& [recent, dense] = recent_[id % recent_.size()];
+      if (recent != id) dense = look_up(recent = id, values);
+      return dense;
+    }
+
+    Id known(uint32_t id) const {
+      if (id >> 16 >= books_.size() || !books_[id >> 16]) return Id::none;
+      const auto& page = (*books_[id >> 16])[id >> 8 & 0xff];
+      return page ? (*page)[id & 0xff] : Id::none;
+    }
+
+   private:
+    template <typename Value>
+    [[gnu::noinline]] Id look_up(uint32_t id, IdVector<Id, Value>& values) {
       if (id == 0) return Id::none;
       if (id >> 16 >= books_.size()) books_.resize((id >> 16) + 1);
       auto& book = books_[id >> 16];
@@ -49,16 +63,10 @@ class Translator {
       return dense;
     }
 
-    Id known(uint32_t id) const {
-      if (id >> 16 >= books_.size() || !books_[id >> 16]) return Id::none;
-      const auto& page = (*books_[id >> 16])[id >> 8 & 0xff];
-      return page ? (*page)[id & 0xff] : Id::none;
-    }
-
-   private:
     using Page = std::array<Id, 256>;
     using Book = std::array<std::unique_ptr<Page>, 256>;
     std::vector<std::unique_ptr<Book>> books_;
+    std::array<std::pair<uint32_t, Id>, 32> recent_{};
   };
 
   using Place = std::pair<ProcessId, uint64_t>;

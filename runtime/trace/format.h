@@ -9,7 +9,7 @@
 
 namespace unknot::format {
 
-constexpr uint32_t version = 1;
+constexpr uint32_t version = 2;  // each version has only added to the one before
 constexpr std::array<char, 8> magic{'U', 'N', 'K', 'N', 'O', 'T', '\r', '\n'};
 constexpr const char* lanes_file = "lanes";
 constexpr const char* chunks_file = "chunks";

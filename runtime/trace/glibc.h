@@ -6,6 +6,8 @@
 
 #include <cstdint>
 
+#include "runtime/support/system.h"
+
 namespace unknot::trace::glibc {
 
 // Other threads write these words while we read them.
@@ -20,6 +22,8 @@ struct MutexKind {
   explicit MutexKind(const pthread_mutex_t* mutex) : bits(peek(mutex->__data.__kind)) {}
 
   bool destroyed() const { return bits == -1; }
+  // With no flag but 512, which says that the lock is not to be elided.
+  bool is_default() const { return (bits & ~512) == 0; }
   bool recursive() const { return !destroyed() && (bits & 3) == PTHREAD_MUTEX_RECURSIVE; }
   bool checks_errors() const { return !destroyed() && (bits & 3) == PTHREAD_MUTEX_ERRORCHECK; }
   bool robust() const { return (bits & 16) != 0 && !destroyed(); }
@@ -31,6 +35,25 @@ struct MutexKind {
   // A try on a robust mutex can leave it locked, and one with a ceiling changes the caller's priority.
   bool safe_to_try() const { return (bits & (16 | 64)) == 0; }
 };
+
+// What pthread_mutex_trylock and pthread_mutex_unlock do to a default mutex.
+[[gnu::always_inline]] inline bool take_default(pthread_mutex_t* mutex, pid_t self) {
+  int free = 0;
+  if (!__atomic_compare_exchange_n(&mutex->__data.__lock, &free, 1, false, __ATOMIC_ACQUIRE,
+                                   __ATOMIC_RELAXED))
+    return false;
+  mutex->__data.__owner = self;
+  ++mutex->__data.__nusers;
+  return true;
+}
+
+[[gnu::always_inline]] inline void release_default(pthread_mutex_t* mutex) {
+  mutex->__data.__owner = 0;
+  --mutex->__data.__nusers;
+  if (__atomic_exchange_n(&mutex->__data.__lock, 0, __ATOMIC_RELEASE) > 1) [[unlikely]] {
+    arch::system_call(SYS_futex, &mutex->__data.__lock, FUTEX_WAKE_PRIVATE, 1);
+  }
+}
 
 // Set when the program runs on our own primitives, which keep `__kind` and `__owner` as glibc does.
 using MutexTest = bool (*)(const pthread_mutex_t*);

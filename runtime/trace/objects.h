@@ -72,9 +72,12 @@ constexpr format::ObjectId id_in(uint64_t tag) { return static_cast<format::Obje
 constexpr uint32_t seal_in(uint64_t tag) { return static_cast<uint32_t>(tag ^ tag >> 32); }
 
 // Odd, so that neither zeroed nor evenly filled memory passes for a tag.
+inline uint32_t private_seal(const volatile void* address, uint64_t process_key) {
+  const uint64_t sum = reinterpret_cast<uintptr_t>(address) + (process_key << 32 | process_key);
+  return static_cast<uint32_t>(sum * 0x9e3779b97f4a7c15 >> 32) | 1;
+}
 inline uint32_t private_seal(Subject subject) {
-  const uint64_t key = threads::process->key.load(std::memory_order_relaxed);
-  return static_cast<uint32_t>((subject.number() + (key << 32 | key)) * 0x9e3779b97f4a7c15 >> 32) | 1;
+  return private_seal(subject.address, threads::process->key.load(std::memory_order_relaxed));
 }
 
 Identity identify_slowly(Thread& thread, Subject subject, Caller caller);

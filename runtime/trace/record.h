@@ -252,6 +252,14 @@ constexpr uint8_t short_release = 0xc0;
 constexpr size_t remembered_locks = 64;
 constexpr size_t slot_of(ObjectId object) { return raw(object) % remembered_locks; }
 
+// This byte plus a site's slot, an object and its number stand for an acquisition with no flag but
+// `remembered`. The site is that of the lane's last remembered acquisition whose site has this slot.
+constexpr uint8_t brief_acquire = 0x40;
+constexpr size_t remembered_sites = 64;
+constexpr size_t slot_of(SiteId site) { return raw(site) % remembered_sites; }
+constexpr size_t longest_brief_acquire = 11;
+static_assert(raw(Op::limit_) <= brief_acquire && brief_acquire + remembered_sites == short_acquire);
+
 inline uint8_t* put_number(uint8_t* out, uint64_t number) {
   for (; number >= 0x80; number >>= 7) *out++ = static_cast<uint8_t>(number | 0x80);
   *out++ = static_cast<uint8_t>(number);
@@ -260,6 +268,10 @@ inline uint8_t* put_number(uint8_t* out, uint64_t number) {
 
 // Returns null if the number does not end before `end`.
 inline const uint8_t* get_number(const uint8_t* in, const uint8_t* end, uint64_t& number) {
+  if (in < end && *in < 0x80) {
+    number = *in;
+    return in + 1;
+  }
   number = 0;
   for (int shift = 0; in < end && shift < 64; shift += 7) {
     const uint8_t byte = *in++;
@@ -267,6 +279,16 @@ inline const uint8_t* get_number(const uint8_t* in, const uint8_t* end, uint64_t
     if (byte < 0x80) return in;
   }
   return nullptr;
+}
+
+// Returns null if the bytes at `in`, which begin one, are not a whole one.
+inline const uint8_t* decode_brief(const uint8_t* in, const uint8_t* end, ObjectId& object, uint32_t& order) {
+  std::array<uint64_t, 2> fields{};
+  in = get_number(in + 1, end, fields[0]);
+  if (in != nullptr) in = get_number(in, end, fields[1]);
+  object = static_cast<ObjectId>(fields[0]);
+  order = static_cast<uint32_t>(fields[1]);
+  return (fields[0] | fields[1]) >> 32 == 0 && object > ObjectId::scheduling ? in : nullptr;
 }
 
 // A record is its op, a mask of the fields that are not zero, and those fields.

@@ -165,7 +165,7 @@ SiteId SiteCache::learn(Caller caller, Writer& writer) {
     if (i + 1 < matched) continue;
     steps_[++last_step_] = {stack[i].address, static_cast<int32_t>(stack[i].slot - base), Step::word, 0};
   }
-  steps_[++last_step_] = {raw(site), 0, Step::end, 0};
+  steps_[++last_step_] = Step::ending(site);
   return site;
 }
 

@@ -23,19 +23,26 @@ struct Caller {
 class SiteCache {
  public:
   [[gnu::always_inline]] format::SiteId site_of(Caller caller, Writer& writer) {
+    const format::SiteId site = known_site(caller);
+    return site != format::SiteId::none ? site : learn(caller, writer);
+  }
+
+  // None if this thread has not seen the stack.
+  [[gnu::always_inline]] format::SiteId known_site(Caller caller) const {
     const auto base = reinterpret_cast<uintptr_t>(caller.frame);
-    uint32_t at = roots_[root_of(caller)];
-    if (code_epoch_ != code_epoch.load(std::memory_order_relaxed)) at = 0;
-    while (at != 0) {
-      const Step& step = steps_[at];
-      if (step.kind == Step::end) return static_cast<format::SiteId>(step.expected);
-      at = step.holds(base) ? at + 1 : step.otherwise;
+    if (code_epoch_ != code_epoch.load(std::memory_order_relaxed)) return format::SiteId::none;
+    const Step* step = &steps_[roots_[root_of(caller)]];
+    for (; step->expected != base; step = &steps_[step->otherwise]) {
+      if (step->otherwise == 0) return format::SiteId::none;
     }
-    return learn(caller, writer);
+    for (++step;; step = &steps_[step->otherwise]) {
+      while (step->has_word(base)) ++step;
+      if (step->otherwise == 0) return step->site();
+    }
   }
 
   // Rises when what was learnt about code addresses may have become wrong.
-  static constinit std::atomic<uint32_t> code_epoch;
+  [[gnu::visibility("hidden")]] static constinit std::atomic<uint32_t> code_epoch;
 
  private:
   struct Step {
@@ -48,9 +55,16 @@ class SiteCache {
     Kind kind;
     uint16_t otherwise;
 
-    bool holds(uintptr_t base) const {
-      return expected == (kind == frame ? base : *reinterpret_cast<const uintptr_t*>(base + offset));
+    // It expects a return address that no program can have, so that the loop over words needs no other test.
+    static Step ending(format::SiteId site) {
+      return {~uintptr_t{raw(site)}, offsetof(arch::Frame, return_address), end, 0};
     }
+    format::SiteId site() const { return static_cast<format::SiteId>(kind == end ? ~expected : 0); }
+
+    bool has_word(uintptr_t base) const {
+      return expected == *reinterpret_cast<const uintptr_t*>(base + offset);
+    }
+    bool holds(uintptr_t base) const { return kind == frame ? expected == base : has_word(base); }
   };
 
   static size_t root_of(Caller caller) {

@@ -30,6 +30,11 @@ struct Thread {
   Writer writer;
   SiteCache sites;
 
+  // Whether a Scope can be opened the quick way.
+  bool is_ready(uint32_t process_key) const {
+    return open_scope.load(std::memory_order_relaxed) == 0 &&
+           key.load(std::memory_order_relaxed) == process_key;
+  }
   format::SiteId site_of(Caller caller) { return sites.site_of(caller, writer); }
 };
 
@@ -43,7 +48,7 @@ struct Process {
 namespace threads {
 
 extern UNKNOT_THREAD_LOCAL Thread* current;
-extern constinit Process* process;
+[[gnu::visibility("hidden")]] extern constinit Process* process;
 
 // What the calling thread's child will be told, should the thread fork now.
 extern UNKNOT_THREAD_LOCAL format::BirthId fork_birth;
@@ -83,12 +88,17 @@ class Scope {
  public:
   [[gnu::always_inline]] Scope() : thread_(threads::current) {
     const auto here = reinterpret_cast<uintptr_t>(__builtin_frame_address(0));
-    if (thread_ != nullptr && thread_->open_scope.load(relaxed) == 0 &&
-        thread_->key.load(relaxed) == threads::process->key.load(relaxed)) [[likely]] {
+    if (thread_ != nullptr && thread_->is_ready(threads::process->key.load(relaxed))) [[likely]] {
       thread_->open_scope.store(here, relaxed);
     } else {
       thread_ = threads::open_slowly(here);
     }
+    support::handler_fence();
+  }
+
+  // For the current thread, if it is_ready().
+  [[gnu::always_inline]] explicit Scope(Thread& thread) : thread_(&thread) {
+    thread.open_scope.store(reinterpret_cast<uintptr_t>(__builtin_frame_address(0)), relaxed);
     support::handler_fence();
   }
 

@@ -24,7 +24,10 @@ void Writer::write(const Record& record) { append(record); }
 
 void Writer::write_long_acquire(ObjectId object, SiteId site, Flags flags, uint32_t order, uint64_t time) {
   // The reader's table follows the lane in the file, so a private lane must not refer to one.
-  if (in_file_) remembered_[slot_of(object)] = {object, site, order + 1, flags, true};
+  if (in_file_) {
+    remembered_[slot_of(object)] = {object, site, order + 1, flags, true};
+    sites_[slot_of(site)] = site;
+  }
   append({Op::acquire, flags.with(Flag::remembered, in_file_), object, site, order, time});
 }
 
@@ -39,12 +42,6 @@ void Writer::absorb(Writer& other) {
     room_ = 0;
   }
   other.attach(*other.lane_, false);
-}
-
-void Writer::advance(size_t size) {
-  room_ -= size;
-  commit_.word += size;
-  lane_->commit.store(commit_.word, std::memory_order_release);
 }
 
 bool Writer::make_room() {

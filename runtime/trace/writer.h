@@ -18,15 +18,30 @@ class Writer {
 
   [[gnu::always_inline]] void write_acquire(format::ObjectId object, format::SiteId site, format::Flags flags,
                                             uint32_t order) {
+    if (!write_acquire_briefly(object, site, flags, order)) write_long_acquire(object, site, flags, order, 0);
+  }
+
+  // False, with nothing written, if that takes a long record or more room.
+  [[gnu::always_inline]] bool write_acquire_briefly(format::ObjectId object, format::SiteId site,
+                                                    format::Flags flags, uint32_t order) {
+    if (room_ < format::longest_brief_acquire) return false;
     Remembered& lock = remembered_[slot_of(object)];
     if (lock.object == object && lock.order == order && lock.site == site && lock.flags == flags) {
       lock.order = order + 1;
       lock.held = true;
       write_byte(format::short_acquire | slot_of(object));
-    } else {
-      write_long_acquire(object, site, flags, order, 0);
+      return true;
     }
+    if (flags != format::Flags() || site == format::SiteId::none || sites_[slot_of(site)] != site)
+      return false;
+    lock = {object, site, order + 1, flags, true};
+    uint8_t* const start = &lane_->payload[commit_.used()];
+    *start = format::brief_acquire | slot_of(site);
+    advance(format::put_number(format::put_number(start + 1, raw(object)), order) - start);
+    return true;
   }
+
+  bool has_room() const { return room_ != 0; }
 
   void write_long_acquire(format::ObjectId object, format::SiteId site, format::Flags flags, uint32_t order,
                           uint64_t time);
@@ -74,7 +89,11 @@ class Writer {
   }
 
   [[gnu::always_inline]] inline void append(const format::Record& record);
-  void advance(size_t size);
+  [[gnu::always_inline]] void advance(size_t size) {
+    room_ -= size;
+    commit_.word += size;
+    lane_->commit.store(commit_.word, std::memory_order_release);
+  }
   bool make_room();
 
   format::Lane* lane_;
@@ -83,6 +102,7 @@ class Writer {
   bool in_file_;
   uint16_t drained_;  // wraps round
   std::array<Remembered, format::remembered_locks> remembered_;
+  std::array<format::SiteId, format::remembered_sites> sites_;
 };
 
 }  // namespace unknot::trace

@@ -245,7 +245,7 @@ TEST_F(Commands, DamageIsAnErrorAndNeverACrash) {
   EXPECT_THAT(analyze().err, HasSubstr("fails its checksum"));
   flip("chunks", 9000, 1);
   flip("lanes", 8, 64);
-  EXPECT_THAT(analyze().err, HasSubstr("has trace format 65"));
+  EXPECT_THAT(analyze().err, HasSubstr("has trace format 66"));
   flip("lanes", 8, 64);
   std::mt19937 random(1);
   for (int round = 0; round < 150; ++round) {
