@@ -23,7 +23,8 @@ Clue clue_at(const Conflict::Place& code, std::string_view variable) {
       frame.function.starts_with("std::__atomic") || frame.function.starts_with("std::atomic")) {
     return Clue::atomic_header;
   }
-  switch (frame.line != 0 ? read_statement(frame.full_file, frame.line, variable) : Statement::unreadable) {
+  switch (frame.line != 0 ? code.binary->statements().read(frame.full_file, frame.line, variable)
+                          : Statement::unreadable) {
     case Statement::plain: return Clue::plain;
     case Statement::has_macro: return Clue::perhaps;
     case Statement::atomic: return Clue::atomic;

@@ -5,6 +5,7 @@
 
 #include "analyzer/report/report.h"
 #include "analyzer/symbols/dwarf.h"
+#include "analyzer/symbols/statement.h"
 #include "analyzer/trace/source.h"
 
 namespace unknot::symbols {
@@ -45,6 +46,9 @@ class Binary {
   // The names of the functions that it needs from other modules.
   std::vector<std::string> imports() const;
 
+  // Those of its source files.
+  Statements& statements() { return statements_; }
+
  private:
   struct Range {
     uint64_t start;
@@ -73,6 +77,7 @@ class Binary {
   std::optional<Ranges> units_;
   std::optional<Ranges> variables_;
   std::unordered_map<Dwarf_Off, Ranges> functions_;
+  Statements statements_;
 };
 
 // Whether this is the C or C++ runtime, whose frames are never the user's.

@@ -1,7 +1,6 @@
 #include "analyzer/symbols/statement.h"
 
 #include <algorithm>
-#include <map>
 
 #include "analyzer/base/text.h"
 
@@ -10,36 +9,7 @@ namespace {
 
 constexpr int deepest = 3;  // of includes, and of macros within macros
 
-using Macros = std::map<std::string, std::string, std::less<>>;
-
 bool is_word_letter(char letter) { return std::isalnum(static_cast<uint8_t>(letter)) != 0 || letter == '_'; }
-
-std::vector<std::string> lines_of(const Path& file) {
-  std::vector<std::string> lines;
-  const std::string text = open_regular(file) ? read_file(file, 16 << 20).value_or("") : "";
-  for_each_line(text, [&](size_t, std::string_view line) {
-    lines.emplace_back(
-        trimmed(line.substr(0, std::min({line.find("//"), line.find("/*"), line.find('\r')}))));
-  });
-  return lines;
-}
-
-void gather_macros(const Path& file, const std::vector<std::string>& lines, Macros& macros, int depth) {
-  for (size_t i = 0; i < lines.size(); ++i) {
-    const std::string_view directive =
-        lines[i].starts_with('#') ? trimmed(std::string_view(lines[i]).substr(1)) : "";
-    const size_t quote = directive.find('"');
-    if (directive.starts_with("include") && quote != std::string_view::npos && depth < deepest) {
-      const Path header = file.parent_path() / directive.substr(quote + 1, directive.rfind('"') - quote - 1);
-      gather_macros(header, lines_of(header), macros, depth + 1);
-    }
-    if (!directive.starts_with("define")) continue;
-    const std::string_view rest = trimmed(directive.substr(6));
-    const size_t length = std::ranges::find_if_not(rest, is_word_letter) - rest.begin();
-    std::string& body = macros[std::string(rest.substr(0, length))];
-    for (body += rest.substr(length); lines[i].ends_with('\\') && i + 1 < lines.size();) body += lines[++i];
-  }
-}
 
 // Just past the bracket that closes the one at `open`.
 size_t end_of_call(std::string_view text, size_t open) {
@@ -82,8 +52,38 @@ bool names_atomic_operation(std::string_view name) {
          !mentions_any(name, {"nonatomic", "non_atomic", "not_atomic"});
 }
 
-Statement read_statement(const Path& file, int line, std::string_view variable) {
-  const std::vector<std::string> lines = lines_of(file);
+const Statements::Lines& Statements::lines_of(const Path& file) {
+  const auto [known, is_new] = lines_.try_emplace(file.lexically_normal());
+  Lines& lines = known->second;
+  if (!is_new) return lines;
+  const std::string text = open_regular(file) ? read_file(file, 16 << 20).value_or("") : "";
+  for_each_line(text, [&](size_t, std::string_view line) {
+    lines.emplace_back(
+        trimmed(line.substr(0, std::min({line.find("//"), line.find("/*"), line.find('\r')}))));
+  });
+  return lines;
+}
+
+void Statements::gather_macros(const Path& file, Macros& macros, int depth) {
+  const Lines& lines = lines_of(file);
+  for (size_t i = 0; i < lines.size(); ++i) {
+    const std::string_view directive =
+        lines[i].starts_with('#') ? trimmed(std::string_view(lines[i]).substr(1)) : "";
+    const size_t quote = directive.find('"');
+    if (directive.starts_with("include") && quote != std::string_view::npos && depth < deepest) {
+      const Path header = file.parent_path() / directive.substr(quote + 1, directive.rfind('"') - quote - 1);
+      gather_macros(header, macros, depth + 1);
+    }
+    if (!directive.starts_with("define")) continue;
+    const std::string_view rest = trimmed(directive.substr(6));
+    const size_t length = std::ranges::find_if_not(rest, is_word_letter) - rest.begin();
+    std::string& body = macros[std::string(rest.substr(0, length))];
+    for (body += rest.substr(length); lines[i].ends_with('\\') && i + 1 < lines.size();) body += lines[++i];
+  }
+}
+
+Statement Statements::read(const Path& file, int line, std::string_view variable) {
+  const Lines& lines = lines_of(file);
   if (line < 1 || static_cast<size_t>(line) > lines.size()) return Statement::unreadable;
   // A call may be spread over a few lines, of which the instruction has any.
   const auto goes_on = [&](size_t index) {
@@ -96,9 +96,9 @@ Statement read_statement(const Path& file, int line, std::string_view variable) 
   for (size_t index = first;
        index < lines.size() && (index < static_cast<size_t>(line) || goes_on(index - 1)); ++index)
     text += lines[index] + ' ';
-  Macros macros;
-  gather_macros(file, lines, macros, 0);
-  return classify(text, variable, macros, 0);
+  const auto [macros, is_new] = macros_.try_emplace(file);
+  if (is_new) gather_macros(file, macros->second, 0);
+  return classify(text, variable, macros->second, 0);
 }
 
 }  // namespace unknot::symbols

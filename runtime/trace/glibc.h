@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "runtime/support/system.h"
+#include "runtime/sync/posix/mutex_kind.h"
 
 namespace unknot::trace::glibc {
 
@@ -16,25 +17,7 @@ Word peek(const Word& word) {
   return __atomic_load_n(&word, __ATOMIC_RELAXED);
 }
 
-struct MutexKind {
-  int bits;
-
-  explicit MutexKind(const pthread_mutex_t* mutex) : bits(peek(mutex->__data.__kind)) {}
-
-  bool destroyed() const { return bits == -1; }
-  // With no flag but 512, which says that the lock is not to be elided.
-  bool is_default() const { return (bits & ~512) == 0; }
-  bool recursive() const { return !destroyed() && (bits & 3) == PTHREAD_MUTEX_RECURSIVE; }
-  bool checks_errors() const { return !destroyed() && (bits & 3) == PTHREAD_MUTEX_ERRORCHECK; }
-  bool robust() const { return (bits & 16) != 0 && !destroyed(); }
-  bool inherits() const { return !destroyed() && (bits & 32) != 0; }
-  bool has_ceiling() const { return !destroyed() && (bits & 64) != 0; }
-  bool process_shared() const { return !destroyed() && (bits & 128) != 0; }  // every robust one claims to be
-  // Whether an unlock by a thread that is not the owner fails with EPERM.
-  bool guards_unlock() const { return recursive() || checks_errors() || robust() || inherits(); }
-  // A try on a robust mutex can leave it locked, and one with a ceiling changes the caller's priority.
-  bool safe_to_try() const { return (bits & (16 | 64)) == 0; }
-};
+using sync::posix::MutexKind;
 
 // What pthread_mutex_trylock and pthread_mutex_unlock do to a default mutex.
 [[gnu::always_inline]] inline bool take_default(pthread_mutex_t* mutex, pid_t self) {

@@ -12,6 +12,7 @@
 #include <cstddef>
 
 #include "runtime/arch.h"
+#include "runtime/support/text.h"
 #include "runtime/sync/core/futex.h"
 #include "runtime/sync/core/identity.h"
 
@@ -38,27 +39,16 @@ class Descriptor {
   long number_;
 };
 
-// Reads decimal or lower-case hexadecimal digits, and steps over the character that ends them.
-uint64_t parse_number(const char*& text, unsigned base) noexcept {
-  uint64_t value = 0;
-  for (;;) {
-    const char c = *text++;
-    const unsigned digit = c >= 'a' ? c - 'a' + 10 : c - '0';
-    if (digit >= base) return value;
-    value = value * base + digit;
-  }
-}
-
 // A blocked thread's file reads "202 0x7f3a5c001040 ...": the system call, then its arguments.
 bool waits_on(const Descriptor& tasks, const char* name, const void* word) noexcept {
   const Descriptor task(tasks.number(), name);
   const Descriptor file(task.number(), "syscall");
-  char line[48] = {};
-  if (arch::system_call(SYS_read, file.number(), &line[0], 32) <= 0) return false;
-  const char* text = line;
-  if (parse_number(text, 10) != SYS_futex) return false;
-  text += sizeof "0x" - 1;
-  return parse_number(text, 16) == reinterpret_cast<uintptr_t>(word);
+  char line[32] = {};
+  const long size = arch::system_call(SYS_read, file.number(), &line[0], sizeof line);
+  std::string_view text(&line[0], std::max(size, 0L));
+  if (support::take_number(text, 10) != SYS_futex) return false;
+  support::take_number(text, 16);  // "0x"
+  return support::take_number(text, 16) == reinterpret_cast<uintptr_t>(word);
 }
 
 bool signal_has_handler() noexcept {
@@ -69,11 +59,12 @@ bool signal_has_handler() noexcept {
   return action.handler > reinterpret_cast<uintptr_t>(SIG_IGN);
 }
 
-void interrupt(const char* name) noexcept {
+void interrupt(std::string_view name) noexcept {
   siginfo_t info{};
   info.si_signo = set_id_signal;
   info.si_code = SI_QUEUE;
-  arch::system_call(SYS_rt_tgsigqueueinfo, identity().process, parse_number(name, 10), set_id_signal, &info);
+  arch::system_call(SYS_rt_tgsigqueueinfo, identity().process, support::take_number(name, 10), set_id_signal,
+                    &info);
 }
 
 bool interrupt_waiters(const void* word) noexcept {

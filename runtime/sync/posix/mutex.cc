@@ -14,38 +14,13 @@
 
 #include "runtime/sync/core/identity.h"
 #include "runtime/sync/posix/families.h"
+#include "runtime/sync/posix/mutex_kind.h"
 #include "runtime/sync/posix_deadline.h"
 
 namespace unknot::sync::posix {
 namespace {
 
 using core::ThreadId;
-
-// glibc's `__kind`: a type, and flags from the attributes.
-class Kind {
- public:
-  static constexpr int destroyed = -1;  // with every flag set, it goes to glibc, which says EINVAL
-
-  explicit Kind(const pthread_mutex_t* mutex)
-      : bits_(__atomic_load_n(&mutex->__data.__kind, __ATOMIC_RELAXED)) {}
-
-  bool is_ours() const { return (bits_ & (robust | priority_protect | process_shared)) == 0; }
-  bool is_plain() const {
-    return (bits_ & (type | robust | priority_inherit | priority_protect | process_shared)) == 0;
-  }
-  bool inherits() const { return (bits_ & priority_inherit) != 0; }
-  bool is_recursive() const { return (bits_ & type) == PTHREAD_MUTEX_RECURSIVE; }
-  bool knows_owner() const { return is_recursive() || (bits_ & type) == PTHREAD_MUTEX_ERRORCHECK; }
-
- private:
-  static constexpr int type = 3;
-  static constexpr int robust = 16;
-  static constexpr int priority_inherit = 32;
-  static constexpr int priority_protect = 64;
-  static constexpr int process_shared = 128;
-
-  int bits_;
-};
 
 // The fields around the core. Only the owner writes them.
 struct Object {
@@ -69,7 +44,7 @@ Object& object_of(pthread_mutex_t* mutex) { return *reinterpret_cast<Object*>(mu
 
 // A mutex that asks for inheritance gets it under any flavour.
 template <typename Action>
-[[gnu::always_inline]] inline auto with_core(pthread_mutex_t* mutex, Kind kind, Action action) {
+[[gnu::always_inline]] inline auto with_core(pthread_mutex_t* mutex, MutexKind kind, Action action) {
   static_assert(sizeof(core::Mutex) == offsetof(Object, kind) &&
                 sizeof(core::FairMutex) == sizeof(core::Mutex));
   switch (kind.inherits() ? Flavour::inherit : setting.flavour) {
@@ -81,10 +56,11 @@ template <typename Action>
 
 // `take` is given the core and returns 0 or an error number. `relock_error` is for an error-checking mutex.
 template <typename Take>
-[[gnu::always_inline]] inline int acquire(pthread_mutex_t* mutex, Kind kind, int relock_error, Take take) {
+[[gnu::always_inline]] inline int acquire(pthread_mutex_t* mutex, MutexKind kind, int relock_error,
+                                          Take take) {
   Object& object = object_of(mutex);
   if (kind.knows_owner() && object.is_mine()) {
-    if (!kind.is_recursive()) return relock_error;
+    if (!kind.recursive()) return relock_error;
     if (object.use_count() == UINT32_MAX) return EAGAIN;
     object.add_uses(1);
     return 0;
@@ -95,8 +71,8 @@ template <typename Take>
 }
 
 [[gnu::noinline]] int lock(pthread_mutex_t* mutex) {
-  const Kind kind(mutex);
-  if (!kind.is_ours()) return setting.glibc.pthread_mutex_lock(mutex);
+  const MutexKind kind(mutex);
+  if (!kind.is_replaceable()) return setting.glibc.pthread_mutex_lock(mutex);
   return acquire(mutex, kind, EDEADLK, [](auto& core) {
     if (!core.try_lock()) core.lock_contended({});
     return 0;
@@ -104,15 +80,15 @@ template <typename Take>
 }
 
 [[gnu::noinline]] int trylock(pthread_mutex_t* mutex) {
-  const Kind kind(mutex);
-  if (!kind.is_ours()) return setting.glibc.pthread_mutex_trylock(mutex);
+  const MutexKind kind(mutex);
+  if (!kind.is_replaceable()) return setting.glibc.pthread_mutex_trylock(mutex);
   return acquire(mutex, kind, EBUSY, [](auto& core) { return core.try_lock() ? 0 : EBUSY; });
 }
 
 // The time is checked only if the call has to wait; the clock always.
 int clocklock(pthread_mutex_t* mutex, clockid_t clock, const timespec* time) {
-  const Kind kind(mutex);
-  if (!kind.is_ours()) return setting.glibc.pthread_mutex_clocklock(mutex, clock, time);
+  const MutexKind kind(mutex);
+  if (!kind.is_replaceable()) return setting.glibc.pthread_mutex_clocklock(mutex, clock, time);
   if (!is_waitable(clock)) return EINVAL;
   return acquire(mutex, kind, EDEADLK, [deadline = PosixDeadline{clock, time}](auto& core) {
     if (core.try_lock()) return 0;
@@ -125,12 +101,12 @@ int timedlock(pthread_mutex_t* mutex, const timespec* time) { return clocklock(m
 
 // As in glibc, anyone may unlock a default mutex, locked or not, unless it asked for inheritance.
 [[gnu::noinline]] int unlock(pthread_mutex_t* mutex) {
-  const Kind kind(mutex);
-  if (!kind.is_ours()) return setting.glibc.pthread_mutex_unlock(mutex);
+  const MutexKind kind(mutex);
+  if (!kind.is_replaceable()) return setting.glibc.pthread_mutex_unlock(mutex);
   Object& object = object_of(mutex);
   if (kind.knows_owner() || kind.inherits()) {
     if (!object.is_mine()) return EPERM;
-    if (kind.is_recursive() && object.use_count() != 0) {
+    if (kind.recursive() && object.use_count() != 0) {
       object.add_uses(-1);
       return 0;
     }
@@ -141,12 +117,12 @@ int timedlock(pthread_mutex_t* mutex, const timespec* time) { return clocklock(m
 }
 
 int destroy(pthread_mutex_t* mutex) {
-  const Kind kind(mutex);
-  if (!kind.is_ours()) return setting.glibc.pthread_mutex_destroy(mutex);
+  const MutexKind kind(mutex);
+  if (!kind.is_replaceable()) return setting.glibc.pthread_mutex_destroy(mutex);
   Object& object = object_of(mutex);
   if (object.use_count() != 0 || with_core(mutex, kind, [](auto& core) { return core.is_locked(); }))
     return EBUSY;
-  object.kind.store(Kind::destroyed, std::memory_order_relaxed);
+  object.kind.store(MutexKind::destroyed_bits, std::memory_order_relaxed);
   return 0;
 }
 
@@ -154,7 +130,7 @@ int destroy(pthread_mutex_t* mutex) {
 // keep up with glibc when there is no contention.
 template <int (*InFull)(pthread_mutex_t*)>
 int take_quickly(pthread_mutex_t* mutex) {
-  if (!Kind(mutex).is_plain() || !core::is_identity_cached()) return InFull(mutex);
+  if (!MutexKind(mutex).is_default() || !core::is_identity_cached()) return InFull(mutex);
   const ThreadId self = core::cached_identity.thread;
   if (!reinterpret_cast<core::Mutex*>(mutex)->try_lock()) return InFull(mutex);
   object_of(mutex).owner.store(self, std::memory_order_relaxed);
@@ -162,26 +138,27 @@ int take_quickly(pthread_mutex_t* mutex) {
 }
 
 int unlock_quickly(pthread_mutex_t* mutex) {
-  if (!Kind(mutex).is_plain()) return unlock(mutex);
+  if (!MutexKind(mutex).is_default()) return unlock(mutex);
   object_of(mutex).owner.store(ThreadId::none, std::memory_order_relaxed);
   reinterpret_cast<core::Mutex*>(mutex)->unlock();
   return 0;
 }
 
-bool counts_waiters(Kind kind) { return kind.is_ours() && !kind.is_recursive(); }
+bool counts_waiters(MutexKind kind) { return kind.is_replaceable() && !kind.recursive(); }
 
 }  // namespace
 
-bool is_ours(const pthread_mutex_t* mutex) noexcept { return Kind(mutex).is_ours(); }
+bool is_ours(const pthread_mutex_t* mutex) noexcept { return MutexKind(mutex).is_replaceable(); }
 
 bool inherits_priority(const pthread_mutex_t* mutex) {
-  const Kind kind(mutex);
-  return setting.replaced && kind.is_ours() && (kind.inherits() || setting.flavour == Flavour::inherit);
+  const MutexKind kind(mutex);
+  return setting.replaced && kind.is_replaceable() &&
+         (kind.inherits() || setting.flavour == Flavour::inherit);
 }
 
 int unlock_for_wait(pthread_mutex_t* mutex) {
   Object& object = object_of(mutex);
-  if (counts_waiters(Kind(mutex)) && object.is_mine()) object.add_uses(1);
+  if (counts_waiters(MutexKind(mutex)) && object.is_mine()) object.add_uses(1);
   return unlock(mutex);
 }
 
@@ -189,7 +166,7 @@ int lock_after_wait(pthread_mutex_t* mutex) {
   const int error = lock(mutex);
   Object& object = object_of(mutex);
   // A waiter that did not hold the mutex was not counted.
-  if (counts_waiters(Kind(mutex)) && object.use_count() != 0) object.add_uses(-1);
+  if (counts_waiters(MutexKind(mutex)) && object.use_count() != 0) object.add_uses(-1);
   return error;
 }
 
