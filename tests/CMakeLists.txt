@@ -41,6 +41,7 @@ target_link_libraries(own_primitives_O0 PRIVATE unknot::sync)
 target_link_libraries(own_primitives_O2 PRIVATE unknot::sync)
 target_compile_options(own_malloc_O2 PRIVATE -fno-builtin)
 
+add_test_program(busy programs/parts/busy.c -O0)
 add_test_program(crowds programs/parts/crowds.c -O0)
 add_test_program(script programs/parts/script.c -O1)
 add_test_program(subject programs/parts/subject.c -O0)
@@ -59,7 +60,7 @@ foreach(plugin plugin_one plugin_two)
   set(backward 1)
 endforeach()
 
-file(GLOB sources CONFIGURE_DEPENDS support/*.cc programs/*_test.cc unit/*_test.cc)
+file(GLOB sources CONFIGURE_DEPENDS support/*.cc programs/*_test.cc unit/*_test.cc fuzz/targets.cc)
 add_executable(unknot_tests ${sources})
 target_compile_definitions(unknot_tests PRIVATE UNKNOT_BUILD_FOLDER="${PROJECT_BINARY_DIR}"
                            UNKNOT_SOURCE_FOLDER="${PROJECT_SOURCE_DIR}")

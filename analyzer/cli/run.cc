@@ -3,6 +3,7 @@
 
 #include "analyzer/base/text.h"
 #include "analyzer/cli/reporter.h"
+#include "analyzer/launch/guardian.h"
 #include "analyzer/launch/oracle.h"
 #include "analyzer/launch/preload.h"
 #include "analyzer/launch/supervisor.h"
@@ -140,6 +141,8 @@ int run(const RunOptions& options, const ReportOptions& report_options) {
   variables[format::trace_variable] = recording.folder().path();
   variables[format::session_variable] = std::to_string(destination.header().session);
   if (!options.primitives.empty()) variables[format::primitives_variable] = options.primitives;
+  std::optional<launch::Guardian> guardian;
+  if (!options.keeps_hung_program) guardian.emplace(recording.folder(), options.trace.empty());
   std::optional<launch::Oracle> oracle;
   if (options.finds_races || std::getenv(format::races_variable) != nullptr)
     variables[format::races_variable] = options.finds_races ? "1" : "0";

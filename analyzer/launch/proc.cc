@@ -75,7 +75,9 @@ void for_each_shared_mapping(pid_t pid, Use use) {
     std::sscanf(line.c_str(), "%" SCNx64 "-%" SCNx64 " %*3c%c %*s %n%*s %*s%n", &start, &end, &sharing, &file,
                 &path);
     if (sharing == 's' && path != 0)
-      use(start, end, SharedFile{line.substr(file, path - file), std::string(trimmed(view.substr(path)))});
+      use(start, end,
+          SharedFile{line.substr(file, path - file), std::string(trimmed(view.substr(path))),
+                     line[line.find(' ') + 2] == 'w'});
   });
 }
 
@@ -150,6 +152,19 @@ std::vector<pid_t> users_of(const SharedFile& file) {
     return !maps_it;
   });
   return users;
+}
+
+std::vector<pid_t> bearers_of(const std::optional<SharedFile>& file, std::string_view entry) {
+  std::vector<pid_t> bearers = numbered_entries("/proc");
+  std::erase_if(bearers, [&](pid_t pid) {
+    const std::string environment = '\0' + text_of(fmt::format("/proc/{}/environ", pid));
+    bool bears = environment.find('\0' + std::string(entry)) != std::string::npos;
+    for_each_shared_mapping(pid, [&](uint64_t, uint64_t, const SharedFile& other) {
+      bears |= file && other.is_writable && other.device_and_inode == file->device_and_inode;
+    });
+    return !bears;
+  });
+  return bearers;
 }
 
 uint64_t own_pid_namespace() {

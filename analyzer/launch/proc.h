@@ -45,6 +45,7 @@ bool has_signal_handler(pid_t pid);
 struct SharedFile {
   std::string device_and_inode;
   std::string path;
+  bool is_writable = false;
 };
 
 // What is mapped at `address`, if that memory is shared.
@@ -52,6 +53,10 @@ std::optional<SharedFile> shared_file_at(pid_t pid, uint64_t address);
 
 // All processes that map it, as far as we may see.
 std::vector<pid_t> users_of(const SharedFile& file);
+
+// All processes that map the file for writing, or that were started with an entry in their environment which
+// begins with `entry`.
+std::vector<pid_t> bearers_of(const std::optional<SharedFile>& file, std::string_view entry);
 
 uint64_t own_pid_namespace();
 

@@ -11,6 +11,7 @@
 #include <array>
 #include <cstring>
 
+#include "analyzer/launch/guardian.h"
 #include "analyzer/launch/proc.h"
 
 namespace unknot::launch {
@@ -98,7 +99,7 @@ std::optional<Program::Interruption> Program::wait(std::chrono::milliseconds lon
 void Program::reap() {
   int status = 0;
   pid_t ended = 0;
-  while ((ended = waitpid(-1, &status, WNOHANG | __WALL)) > 0) {
+  while ((ended = waitpid(-1, &status, WNOHANG)) > 0) {
     if (ended != pid_ || !(WIFEXITED(status) || WIFSIGNALED(status))) continue;
     fatal_signal_ = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
     status_ = fatal_signal_ != 0 ? 128 + fatal_signal_ : WEXITSTATUS(status);
@@ -106,7 +107,11 @@ void Program::reap() {
   has_processes_ = ended == 0;
 }
 
-std::vector<pid_t> Program::processes() { return proc::descendants_of(getpid()); }
+std::vector<pid_t> Program::processes() {
+  std::vector<pid_t> all = proc::descendants_of(getpid());
+  std::erase(all, Guardian::pid());
+  return all;
+}
 
 void Program::kill_all() {
   // A process that has become another user's, or is stuck in the kernel, cannot be waited for.

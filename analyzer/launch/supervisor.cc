@@ -37,10 +37,10 @@ class Supervisor {
           interrupted_at_ && (!is_interrupted(now) || program_.fatal_signal() != 0);
       if (has_had_its_chance && !survives_interruption()) return stop(Ending::interrupted);
       if (supervision_.timeout && now - start_ >= *supervision_.timeout) return stop(Ending::timeout);
-      if (is_watching()) is_behind = !watcher_->catch_up(between_looks);
+      is_behind = ask_watcher([this] { return !watcher_->catch_up(between_looks); });
       if (now - looked_at_ < between_looks) continue;
       looked_at_ = now;
-      if (is_watching() && watcher_->look()) return end_hang();
+      if (ask_watcher([this] { return watcher_->look(); })) return end_hang();
       if (is_watching()) explain_doubt(now);
       if (program_.status() && !awaits_orphans(now)) {
         program_.let_go();
@@ -49,8 +49,24 @@ class Supervisor {
     }
   }
 
+  std::exception_ptr failure;
+
  private:
   bool is_watching() const { return watcher_ != nullptr && supervision_.watches; }
+
+  // Our trouble with the trace is no reason to end the program. It is thrown once that has ended by itself.
+  template <typename Question>
+  bool ask_watcher(Question question) {
+    try {
+      return is_watching() && question();
+    } catch (const std::exception&) {
+      failure = std::current_exception();
+      watcher_ = nullptr;
+      supervision_.say("cannot follow the trace any further; the program runs on unwatched");
+      return false;
+    }
+  }
+
   bool is_interrupted(Clock::time_point now) const {
     return interrupted_at_ && now - *interrupted_at_ < grace;
   }
@@ -127,7 +143,10 @@ class Supervisor {
 }  // namespace
 
 Ending supervise(Program& program, Watcher* watcher, const Supervision& supervision) {
-  return Supervisor(program, watcher, supervision).run();
+  Supervisor supervisor(program, watcher, supervision);
+  const Ending ending = supervisor.run();
+  if (supervisor.failure) std::rethrow_exception(supervisor.failure);
+  return ending;
 }
 
 }  // namespace unknot::launch
