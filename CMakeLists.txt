@@ -38,6 +38,11 @@ if(UNKNOT_TESTS)
   add_subdirectory(tests)
 endif()
 
+option(UNKNOT_FUZZ "Build the fuzzer; tests/fuzz/run sets the flags that it needs" OFF)
+if(UNKNOT_FUZZ)
+  add_subdirectory(tests/fuzz)
+endif()
+
 install(FILES README.md LICENSE TYPE DOC)
 install(DIRECTORY docs samples TYPE DOC PATTERN demo EXCLUDE)
 

@@ -11,6 +11,8 @@ namespace {
 constexpr uint32_t many_overtakings = 500;
 constexpr Nanoseconds long_wait = 100'000'000;
 
+constexpr ObjectId many_objects{4096};
+
 }  // namespace
 
 void Model::apply(std::span<const Event> events) {
@@ -18,6 +20,11 @@ void Model::apply(std::span<const Event> events) {
   threads_.grow_to(catalog_.threads.size());
   processes_.grow_to(catalog_.processes.size());
   destructions_.grow_to(catalog_.objects.size());
+  // With many locks, each event would wait for memory.
+  for (const Event& event : holdings_.knows(many_objects) ? events : std::span<const Event>()) {
+    __builtin_prefetch(&holdings_[event.object]);
+    __builtin_prefetch(&destructions_[event.object]);
+  }
   for (const Event& event : events) {
     ++position_;
     if (event.op == Op::acquire) {

@@ -47,7 +47,7 @@ ObjectSet Births::find_replaced(const Catalog& catalog, uint64_t horizon, const 
 
 void Births::forget(const ObjectSet& objects, size_t work) {
   std::erase_if(births_, [&](const Birth& birth) { return objects.contains(birth.object); });
-  many_ = births_.size() + std::max({fewest, births_.size(), work / 4});
+  many_ = births_.size() + std::max({fewest_, births_.size(), work / 4});
 }
 
 }  // namespace unknot::trace

@@ -16,6 +16,7 @@ class Births {
 
   // Whether so many have come since the last search that another pays. Never in a small trace.
   bool are_many() const { return births_.size() >= many_; }
+  void set_fewest(size_t count) { many_ = fewest_ = count; }
 
   // The objects whose place had been taken by the time `horizon`, and those of processes that are over.
   // Events from before the horizon may still mention them.
@@ -25,8 +26,6 @@ class Births {
   void forget(const ObjectSet& objects, size_t work);
 
  private:
-  static constexpr size_t fewest = 32768;
-
   struct Birth {
     ObjectId object;
     LaneId lane;
@@ -34,7 +33,8 @@ class Births {
   };
 
   std::vector<Birth> births_;  // in the order of reading
-  size_t many_ = fewest;
+  size_t fewest_ = 32768;
+  size_t many_ = fewest_;
 };
 
 }  // namespace unknot::trace

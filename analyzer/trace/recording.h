@@ -42,6 +42,9 @@ class Recording : public Source {
   // Remembers what was seen of a process, in the trace too if that is open for it.
   void set_sighting(ProcessId process, Sighting sighting);
 
+  // For tests, which want objects forgotten in small traces too.
+  void look_for_dead_after(size_t births) { births_.set_fewest(births); }
+
   // In a rolling trace, passes on to new processes the lanes of those that have ended and are read.
   void recycle_lanes(const std::function<bool(ProcessId)>& has_ended);
 
