@@ -1,5 +1,7 @@
 #include "analyzer/explore/story.h"
 
+#include <deque>
+
 #include "analyzer/base/text.h"
 #include "analyzer/model/holdings.h"
 

@@ -68,8 +68,8 @@ inline void Model::on_request(const Event& event) {
     }
     return;
   }
-  for (const Hold* hold = holds.end(); hold-- != holds.begin();) {
-    if (holdings_[hold->lock].role == Role::lock)
+  for (const Hold* hold = holds.end(); hold != holds.begin();) {
+    if (holdings_[(--hold)->lock].role == Role::lock)
       return lock_graph_.add({hold->lock, event.object, event.thread, event.site});
   }
 }

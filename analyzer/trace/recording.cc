@@ -150,9 +150,9 @@ void Recording::run(LaneId lane) {
 bool Recording::yields_to_older_lane(LaneId lane) {
   const auto lag = [this](LaneId id) {
     const LaneReader& reader = cursors_[raw(id)].reader;
-    return reader.has_chunks_left() ? reader.place() : UINT64_MAX;
+    return reader.has_chunks_left() ? reader.place() : 0;  // what is left is short, and may be a hang
   };
-  if (lag(lane) == UINT64_MAX) return false;
+  if (lag(lane) == 0) return false;
   const auto oldest = std::ranges::min_element(turns_.ready, {}, lag);
   if (oldest == turns_.ready.end() || lag(*oldest) >= lag(lane)) return false;
   turns_.ready.push_front(std::exchange(*oldest, lane));

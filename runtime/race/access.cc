@@ -165,6 +165,7 @@ enum Worth : unsigned {
     Granule* granule = shadow::find(address);
     if (granule == nullptr && (granule = shadow::find_or_add(address)) == nullptr) return;
     const uint8_t bytes = bytes_of(address, next - address);
+    if (!only_with_history) shadow::anticipate(address, *granule);
     const bool is_skipped = only_with_history && address - attempt.address >= 256 && granule->is_blank();
     if (!is_skipped && !is_known(thread, *granule, deed_bits(bytes, attempt.access)))
       check(thread, *granule, address, bytes, attempt);
@@ -173,6 +174,7 @@ enum Worth : unsigned {
 
 [[gnu::noinline]] void check_instruction(uintptr_t address, Access access, const Registers& registers,
                                          Thread& thread, Granule& granule) {
+  shadow::anticipate(address, granule);
   check(thread, granule, address, bytes_of(address, access.size()),
         {access, address, access.size(), &registers, nullptr});
 }
@@ -188,8 +190,8 @@ enum Worth : unsigned {
   }
   const uint64_t fresh = thread.time | deed | Cell::place_part(access.place());
   size_t victim = granule.cells.size();
-  bool is_usual =
-      (granule.synchronizing.load(relaxed) | granule.is_heap_header) == 0 && !access.has(Access::is_locked);
+  bool is_usual = (granule.synchronizing.load(relaxed) | granule.is_heap_header) == 0 &&
+                  !access.has(Access::is_locked) && address % shadow::stretch != 0;
 #pragma GCC unroll 3
   for (int i = 2; i >= 0; --i) {
     const Cell cell{granule.cells[i].load(relaxed)};

@@ -49,6 +49,11 @@ Granule* find_or_add(uintptr_t address) {
   return find(address);
 }
 
+// Linux before 5.14 refuses, and the pages then come one by one.
+void fetch_stretch(Granule& first) {
+  support::system_call(SYS_madvise, &first, stretch / Granule::size * sizeof(Granule), MADV_POPULATE_WRITE);
+}
+
 void clear(uintptr_t start, size_t size) {
   for (const uintptr_t end = start + size; start < end; start = (start | (region_size - 1)) + 1) {
     Granule* first = find(start);

@@ -88,6 +88,16 @@ bool start();
 // Null if there is no memory, which is noted in the trace.
 Granule* find_or_add(uintptr_t address);
 
+// A fresh page of shadow faults twice, when it is read and when it is written. A first access to the start of
+// a stretch is likely to go on through it, so its pages are fetched at once.
+constexpr size_t stretch = 16 << 10;
+void fetch_stretch(Granule& first);
+[[gnu::always_inline]] inline void anticipate(uintptr_t address, Granule& granule) {
+  if (address % stretch == 0 && granule.is_blank()) [[unlikely]] {
+    fetch_stretch(granule);
+  }
+}
+
 // The memory is new, and has no history.
 void clear(uintptr_t start, size_t size);
 

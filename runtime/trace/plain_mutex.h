@@ -32,16 +32,6 @@ struct Known {
   return {thread, objects::id_in(tag)};
 }
 
-// Recording makes critical sections longer, and so would send threads to sleep that natively find the lock
-// free. A microsecond of patience makes up for that.
-[[gnu::always_inline]] inline bool take_soon(pthread_mutex_t* mutex, pid_t self) {
-  for (int tries = 0; tries < 40; ++tries) {
-    arch::relax();
-    if (glibc::peek(mutex->__data.__lock) == 0 && glibc::take_default(mutex, self)) return true;
-  }
-  return false;
-}
-
 // For what lock() cannot record briefly.
 [[gnu::noinline]] inline void record_in_full(Caller caller, pthread_mutex_t* mutex) {
   events::acquired(caller, {mutex, format::ObjectType::mutex}, {});
@@ -49,8 +39,7 @@ struct Known {
 
 [[gnu::always_inline]] inline bool lock(Caller caller, pthread_mutex_t* mutex) {
   const auto [thread, id] = recognise(mutex);
-  if (thread == nullptr || !(glibc::take_default(mutex, thread->tid) || take_soon(mutex, thread->tid)))
-    return false;
+  if (thread == nullptr || !glibc::take_default(mutex, thread->tid)) return false;
   Cell& cell = cell_of(mutex);
   bool is_recorded = false;
   {

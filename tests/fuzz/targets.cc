@@ -1,6 +1,8 @@
 #include "tests/fuzz/targets.h"
 
 #include "analyzer/analysis.h"
+#include "analyzer/base/error.h"
+#include "analyzer/explore/schedule.h"
 #include "analyzer/report/formats.h"
 #include "analyzer/trace/rapid.h"
 
@@ -15,6 +17,7 @@ const Path& scratch() {
 AnalysisOptions everything() {
   AnalysisOptions options;
   options.wants_contention = options.wants_graph = true;
+  options.drawings = {.pictures = true, .long_timeline = true};
   return options;
 }
 
@@ -105,6 +108,20 @@ void read_rapid_binary(std::string_view bytes) {
   std::string header(16, '\0');
   header += {static_cast<char>(bytes.size() / 8 >> 8), static_cast<char>(bytes.size() / 8)};
   read_foreign(header.append(bytes));
+}
+
+// What is read must be written so that it reads the same again.
+void read_schedule(std::string_view bytes) {
+  const auto rewritten = [](std::string text) {
+    const explore::ScheduleFile file = explore::parse_schedule(std::move(text), "schedule");
+    return explore::to_text(file.subject, file.schedule);
+  };
+  const std::string text = rewritten(std::string(bytes));
+  try {
+    if (rewritten(text) != text) throw std::logic_error("a schedule changes when it is read again");
+  } catch (const Error& error) {
+    throw std::logic_error(error.what());
+  }
 }
 
 void read_suppressions(std::string_view bytes) {

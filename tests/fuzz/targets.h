@@ -9,6 +9,7 @@ namespace unknot::fuzz {
 void read_trace(std::string_view bytes);
 void read_std(std::string_view bytes);
 void read_rapid_binary(std::string_view bytes);
+void read_schedule(std::string_view bytes);
 void read_suppressions(std::string_view bytes);
 
 struct Target {
@@ -19,6 +20,7 @@ struct Target {
 inline constexpr std::array targets = std::to_array<Target>({{"trace", read_trace},
                                                              {"std", read_std},
                                                              {"rapidbin", read_rapid_binary},
+                                                             {"schedule", read_schedule},
                                                              {"suppressions", read_suppressions}});
 
 }  // namespace unknot::fuzz

@@ -259,13 +259,15 @@ TEST_F(Commands, DamageIsAnErrorAndNeverACrash) {
   }
 }
 
-TEST_F(Commands, ATraceOfFormatOneStillOpens) {
-  ASSERT_EQ(run({"tar", "xzf", source_folder / "tests/data/trace-v1.tar.gz"}).status, 0);
-  EXPECT_EQ(analyze("trace-v1").status, 66);
-  EXPECT_THAT(rules_in(report()),
-              ElementsAre("error lock-order/cycle", "error missing-signal/never-signalled"));
-  EXPECT_THAT(report()["gaps"], IsEmpty());
-  EXPECT_EQ(report()["recorded"]["events"], 400037);
+TEST_F(Commands, ATraceOfEachFormatStillOpens) {
+  for (const std::string trace : {"trace-v1", "trace-v2"}) {
+    ASSERT_EQ(run({"tar", "xzf", source_folder / "tests/data" / (trace + ".tar.gz")}).status, 0);
+    EXPECT_EQ(analyze(trace).status, 66);
+    EXPECT_THAT(rules_in(report()),
+                ElementsAre("error lock-order/cycle", "error missing-signal/never-signalled"));
+    EXPECT_THAT(report()["gaps"], IsEmpty());
+    EXPECT_EQ(report()["recorded"]["events"], 400037);
+  }
 }
 
 TEST_F(Commands, NamesWithoutDebugInformation) {

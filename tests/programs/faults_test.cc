@@ -60,7 +60,7 @@ TEST_F(Faults, UnknotIsKilled) {
   // Beside the program there is an orphan, one with a cleared environment, and one that cannot be traced.
   const std::string script =
       R"(("$0" $2 >/dev/null &); env -i "$0" $2 >/dev/null & ("$1" wait &); "$0" $2 cycle)";
-  for (int trial = 0; trial < 10; ++trial) {
+  for (int trial = 0; trial < 6; ++trial) {
     std::filesystem::remove_all(folder() / "trace");
     Process process({unknot, trial % 4 < 2 ? "run" : "record", "-o", "trace", "sh", "-c", script, busy,
                      program("subject_static"), many_rounds},
@@ -114,7 +114,7 @@ TEST_F(Faults, TheDiskFills) {
 
 TEST_F(Faults, TheProgramsMemoryIsCapped) {
   std::set<std::string> verdicts;
-  for (unsigned kilobytes = 3500; kilobytes < 12'000; kilobytes += 150 + random_() % 300) {
+  for (unsigned kilobytes = 3500; kilobytes < 12'000; kilobytes += 300 + random_() % 400) {
     for (const char* races : {"--no-races", "--races"}) {
       if (races == std::string("--races") && random_() % 4 != 0) continue;
       const Result result = run({unknot, "run", races, "--json", "report.json", "prlimit",

@@ -77,6 +77,7 @@ CASE(cycle_across_the_run) {
   run_both(early_half, late_half);
 }
 
+// The thread that first used it must call this, or the trace might not show which of the two came later.
 static void replace(pthread_mutex_t* mutex) {
   memset(mutex, 0, sizeof *mutex);
   visit(mutex);
@@ -97,6 +98,7 @@ CASE(gated_cycle_of_dead_locks) {
   static pthread_mutex_t locks[3];
   churn(amount());
   early_outer = &locks[0], early_inner = &locks[1], gate = &locks[2];
+  for (int i = 0; i < 3; i++) visit(&locks[i]);
   run_both(early_half, gated_half);
   for (int i = 0; i < 3; i++) replace(&locks[i]);
   churn(amount());
@@ -113,6 +115,7 @@ THREAD(backward_half) {
 CASE(cycle_of_dead_locks) {
   static pthread_mutex_t doomed[2];
   early_outer = &doomed[0], early_inner = &doomed[1];
+  for (int i = 0; i < 2; i++) visit(&doomed[i]);
   run_both(early_half, backward_half);
   for (int i = 0; i < 2; i++) replace(&doomed[i]);
   churn(amount());
@@ -122,7 +125,11 @@ static pthread_mutex_t middle;
 
 THREAD(third_of_ring) {
   const intptr_t part = (intptr_t)argument;
-  await_turn((int)part);
+  if (part == 2) {
+    visit(&middle);
+    pass_turn();
+  }
+  await_turn((int)part + 1);
   if (part == 0) nest(&left, &middle);
   if (part == 1) nest(&middle, &right);
   if (part == 2) {
