@@ -53,6 +53,7 @@ class Shrinker {
         sweep(length);
       has_improved = cost_of(best_) < before;
     }
+    if (best_.rules.is_endless) cut_laps();
     if (may_drop_accesses) drop_accesses();
     return best_;
   }
@@ -96,6 +97,16 @@ class Shrinker {
                                           attempt(regrouped(best_.turns, first, end, true)) ||
                                           attempt(without(best_.turns, first, end));
       if (!has_improved) first += length > 6 ? length / 2 : 1;
+    }
+  }
+
+  // A long turn in an endless loop has many laps, of a length that we do not know.
+  void cut_laps() {
+    constexpr uint32_t longest_lap = 24;
+    for (size_t index = 0; index < best_.turns.size(); ++index) {
+      Turns turns = best_.turns;
+      const uint32_t most = std::min(turns[index].count / 2, longest_lap);
+      for (turns[index].count = 3; turns[index].count <= most && !attempt(turns);) ++turns[index].count;
     }
   }
 

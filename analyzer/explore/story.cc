@@ -53,6 +53,7 @@ class Teller {
     bool is_spurious = false;
     bool gives_mutex = false;
     bool is_trying = false;
+    bool has_ended = false;
     std::deque<Buffered> buffer;
   };
 
@@ -138,7 +139,9 @@ class Teller {
       case Op::release: return take_release(event, thread);
       case Op::signal: return take_signal(event);
       case Op::block:
-        if (event.object == ObjectId::none) return say(event, fmt::format("waits for {} to end", peer()));
+        if (event.object == ObjectId::none)
+          return threads_[event.peer].has_ended ? void()
+                                                : say(event, fmt::format("waits for {} to end", peer()));
         return say(event, fmt::format("waits for {}{}", name(event.object), holders_of(event.object)),
                    catalog_.objects[event.object].type != ObjectType::once);
       case Op::give_up:
@@ -163,7 +166,10 @@ class Teller {
         counts_.erase(event.object);
         return say(event, fmt::format("destroys {}", name(event.object)));
       case Op::finish:
-      case Op::exit: thread.site = SiteId::none; return say(event, event.op == Op::exit ? "exits" : "ends");
+      case Op::exit:
+        thread.site = SiteId::none;
+        thread.has_ended = true;
+        return say(event, event.op == Op::exit ? "exits" : "ends");
       case Op::race: {
         const report::Stack& stack = names_.stack(event.site);
         return void(tale_.races.emplace_back(tale_.story.steps.size(), stack.empty() ? 0 : stack[0].offset));
