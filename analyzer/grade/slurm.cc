@@ -8,6 +8,13 @@
 namespace unknot::grade {
 namespace {
 
+// Slurm expands "%" in the whole path, even in the part that comes from the working folder.
+std::string log_option(const SlurmPlan& plan, std::string_view name) {
+  std::string option = "--output=";
+  for (const char letter : plan.folder.native()) option.append(letter == '%' ? 2 : 1, letter);
+  return joined(option, name);
+}
+
 // Returns the job's number. The user's options come after `defaults`, and so override them, but not `fixed`.
 std::string submit(const SlurmPlan& plan, const std::string& name, const std::string& arguments,
                    const Words& defaults, const Words& fixed) {
@@ -15,7 +22,6 @@ std::string submit(const SlurmPlan& plan, const std::string& name, const std::st
   if (!sbatch.has_parent_path()) throw Error("--slurm needs sbatch, which is not on the PATH");
   const Path script = plan.folder / (name + ".sh");
   write_file(script, fmt::format("#!/bin/sh\nexec {} {}\n", shell_command(plan.command), arguments));
-  // The logs are named relative to the folder, as Slurm would expand a "%" in its path.
   Words command{sbatch, "--parsable", "--job-name=unknot-" + name, "--chdir=" + plan.folder.string()};
   for (const Words* words : {&defaults, &plan.sbatch_options, &fixed})
     command.insert(command.end(), words->begin(), words->end());
@@ -30,6 +36,8 @@ std::string submit(const SlurmPlan& plan, const std::string& name, const std::st
 }  // namespace
 
 SlurmJobs submit_to_slurm(const SlurmPlan& plan) {
+  if (plan.folder.native().find('\\') != std::string::npos)
+    throw Error("Slurm cannot write logs to a path with a backslash in it");
   std::filesystem::create_directories(plan.folder);
   SlurmJobs jobs;
   jobs.array =
@@ -37,12 +45,12 @@ SlurmJobs submit_to_slurm(const SlurmPlan& plan) {
              fmt::format(R"(--shard "$SLURM_ARRAY_TASK_ID/{}" --jobs "${{SLURM_CPUS_PER_TASK:-1}}"{})",
                          plan.shards, plan.regrades ? " --regrade" : ""),
              {fmt::format("--cpus-per-task={}", plan.cores)},
-             {fmt::format("--array=1-{}", plan.shards), "--output=shard-%a.log"});
+             {fmt::format("--array=1-{}", plan.shards), log_option(plan, "shard-%a.log")});
   try {
     // After any ending, so that a shard which failed is reported, and does not leave the merge waiting for
     // ever.
     jobs.merge = submit(plan, "merge", fmt::format("--merge {}", plan.shards), {},
-                        {"--dependency=afterany:" + jobs.array, "--output=merge.log"});
+                        {"--dependency=afterany:" + jobs.array, log_option(plan, "merge.log")});
   } catch (const Error& error) {
     throw Error("{}. The shards run as job {}; when they have ended, run that script with sh", error.what(),
                 jobs.array);
