@@ -9,6 +9,8 @@
 
 #include <yaml.h>
 
+#include <algorithm>
+
 #include "analyzer/base/text.h"
 
 namespace unknot::grade {
