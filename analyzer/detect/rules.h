@@ -123,8 +123,7 @@ inline constexpr std::array rules = std::to_array<Rule>({
     {"misuse/never-joined", "Join the thread before the program ends, or detach it."},
     {"misuse/posted-above-one", "Post once for each wait. At 2, this semaphore lets two threads in at once."},
     {"crash/assertion",
-     "The assertion holds in most schedules but not in this one. Follow the story back to where another "
-     "thread changed what it relies on."},
+     "Follow the story back to where another thread changed what the assertion relies on."},
     {"crash/abort", "Look at the program's last output, and at what the other threads did just before."},
     {"crash/signal",
      "Look for something that is used before another thread has set it up, or after another has freed it."},
@@ -137,7 +136,7 @@ inline constexpr std::array rules = std::to_array<Rule>({
      "Peterson's lock does."},
     {"mutual-exclusion/overlap",
      "Another thread can run between any two accesses of the entry protocol. Announce yourself before you "
-     "look, or test and set in one atomic step."},
+     "look, with a fence between the two, or test and set in one atomic step."},
     {"starvation/unbounded",
      "Remember who is waiting: hand out tickets, pass the lock to the next waiter, or put a turnstile before "
      "the entry."},

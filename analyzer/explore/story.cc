@@ -355,7 +355,7 @@ void Tale::attach_to(report::Finding& finding) const {
   if (kind == "crash" && !finding.steps.empty()) add(finding.steps[0]);
   if (kind != "data-race") finding.steps.insert(finding.steps.end(), fences.begin(), fences.end());
   if (kind == "livelock" || kind == "starvation") trim_rounds(own.steps);
-  if (own.left_out == 0) own.switches = switches_in(own.steps);
+  if (own.left_out == 0) own.switches = std::min(own.switches + 1, switches_in(own.steps));
   finding.story = std::move(own);
 }
 

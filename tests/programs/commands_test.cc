@@ -126,7 +126,10 @@ TEST_F(Commands, AKeptTraceGivesTheSameFindings) {
   EXPECT_EQ(analyze().status, 66);
   EXPECT_THAT(rules_in(report()),
               ElementsAre("error lock-order/cycle", "error missing-signal/never-signalled"));
-  EXPECT_EQ(report()["findings"], report("live.json")["findings"]);
+  // A trace does not say how its program was started, so no command confirms its predictions.
+  Json live = report("live.json")["findings"];
+  EXPECT_EQ(live[0].erase("command"), 1);
+  EXPECT_EQ(report()["findings"], live);
 }
 
 TEST_F(Commands, FingerprintsOutliveLayoutsAndOptimisation) {
