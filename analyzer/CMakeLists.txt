@@ -10,6 +10,7 @@ pkg_check_modules(grading REQUIRED IMPORTED_TARGET libarchive tomlplusplus yaml-
 file(GLOB_RECURSE sources CONFIGURE_DEPENDS *.cc)
 list(REMOVE_ITEM sources ${CMAKE_CURRENT_SOURCE_DIR}/cli/main.cc)
 add_library(unknot_analyzer STATIC ${sources})
+unknot_build_by_folder(unknot_analyzer)
 target_link_libraries(unknot_analyzer PUBLIC fmt::fmt PkgConfig::libdw PRIVATE Boost::headers nlohmann_json::nlohmann_json)
 target_link_libraries(unknot_analyzer PRIVATE PkgConfig::grading)
 target_precompile_headers(unknot_analyzer PRIVATE <algorithm> <chrono> <deque> <filesystem> <functional> <map> <set>

@@ -62,6 +62,7 @@ endforeach()
 
 file(GLOB sources CONFIGURE_DEPENDS support/*.cc programs/*_test.cc unit/*_test.cc fuzz/targets.cc)
 add_executable(unknot_tests ${sources})
+unknot_build_by_folder(unknot_tests)
 target_compile_definitions(unknot_tests PRIVATE UNKNOT_BUILD_FOLDER="${PROJECT_BINARY_DIR}"
                            UNKNOT_SOURCE_FOLDER="${PROJECT_SOURCE_DIR}")
 target_link_libraries(unknot_tests PRIVATE unknot_analyzer nlohmann_json::nlohmann_json GTest::gmock_main)

@@ -225,7 +225,7 @@ class Amender {
         return fmt::format(
             "a schedule had not ended after {} steps; raise --max-steps, or add --endless if the program is "
             "meant to run for ever",
-            trial_.schedule.rules.most_steps);
+            trial_.result.steps);
       case Ending::output_limit:
         return "a schedule wrote more than --max-output allows; add --endless if the program is meant to run "
                "for ever";

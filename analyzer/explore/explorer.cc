@@ -173,7 +173,8 @@ class Explorer {
     Trial again = workers_[0]->run(order, options_.should_give_up);
     if (again.ending == Ending::abandoned) return {};
     if (is_too_long)
-      std::tie(again.ending, again.schedule.rules) = std::pair(trial.ending, trial.schedule.rules);
+      std::tie(again.ending, again.schedule.rules, again.result.steps) =
+          std::tuple(trial.ending, trial.schedule.rules, trial.result.steps);
     report::Report report = report_on(again, *workers_[0], subject_.finds_races, analysis_);
     std::erase_if(report.findings,
                   [](const report::Finding& finding) { return finding.severity == Severity::error; });

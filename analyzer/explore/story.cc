@@ -10,7 +10,7 @@ namespace {
 
 using format::Action;
 using trace::Event;
-using Step = report::Story::Step;
+using Scene = report::Story::Step;
 
 // Of locks held and of semaphores, in one step.
 constexpr size_t most_listed = 16;
@@ -57,7 +57,7 @@ class Teller {
     std::deque<Buffered> buffer;
   };
 
-  Step& last() { return tale_.story.steps.back(); }
+  Scene& last() { return tale_.story.steps.back(); }
   const std::string& name(ObjectId object) { return names_.object(object).name; }
 
   void say(const Event& event, std::string text, bool is_key = true) {
@@ -292,9 +292,9 @@ class Teller {
   std::set<std::pair<ThreadId, SiteId>> advised_;
 };
 
-Step step_from(const report::Step& step, const Step* before) {
+Scene step_from(const report::Step& step, const Scene* before) {
   const report::Frame* frame = report::user_frame(step.stack);
-  Step told = before != nullptr ? *before : Step{};
+  Scene told = before != nullptr ? *before : Scene{};
   told.thread = step.thread;
   told.text = step.text;
   told.place = frame != nullptr ? *frame : report::Frame{};
@@ -303,7 +303,7 @@ Step step_from(const report::Step& step, const Step* before) {
 }
 
 // Once the steps go round in a circle, one round says it all.
-void trim_rounds(std::vector<Step>& steps) {
+void trim_rounds(std::vector<Scene>& steps) {
   constexpr size_t longest_round = 64;
   const auto is_alike = [&](size_t a, size_t b) {
     return steps[a].thread == steps[b].thread && steps[a].place.offset == steps[b].place.offset;
@@ -313,21 +313,20 @@ void trim_rounds(std::vector<Step>& steps) {
     while (end > round && is_alike(end - 1, end - 1 - round)) --end;
     if (steps.size() - end < std::max<size_t>(round, 8)) continue;
     steps.resize(end);
-    steps.push_back({steps.back().thread,
-                     round == 1
-                         ? "and so on, for ever"
-                         : fmt::format("and so on: the last {} steps repeat for ever",
-                                       std::count_if(steps.end() - static_cast<long>(round), steps.end(),
-                                                     [](const Step& step) { return step.is_key; })),
-                     {},
-                     true,
-                     steps.back().holdings,
-                     steps.back().counts});
+    const auto told = std::count_if(steps.end() - static_cast<long>(round), steps.end(),
+                                    [](const Scene& step) { return step.is_key; });
+    Scene rest = steps.back();
+    rest.is_key = true;
+    rest.text = told == 0   ? "loops for ever"
+                : told == 1 ? "and so on, for ever"
+                            : fmt::format("and so on: the last {} steps repeat for ever", told);
+    if (told != 0) rest.place = {};
+    steps.push_back(std::move(rest));
     return;
   }
 }
 
-uint64_t switches_in(const std::vector<Step>& steps) {
+uint64_t switches_in(const std::vector<Scene>& steps) {
   uint64_t count = 0;
   for (size_t i = 1; i < steps.size(); ++i) count += steps[i].thread != steps[i - 1].thread ? 1 : 0;
   return count;

@@ -9,25 +9,23 @@
 namespace unknot::report {
 namespace {
 
-using Json = nlohmann::json;
+constexpr size_t largest_baseline = 256 << 20;
 
-constexpr size_t largest_file = 256 << 20;
-
-Json parse(const Path& file) {
-  std::string text = read_text_file(file, "baseline", largest_file);
+nlohmann::json parse(const Path& file) {
+  std::string text = read_text_file(file, "baseline", largest_baseline);
   // All that is used is ASCII, so it does not matter in which code page the rest was saved.
   std::ranges::replace_if(
       text, [](char letter) { return (letter & 0x80) != 0; }, ' ');
   if (trimmed(text).empty()) throw Error("the baseline {} is empty; write one with --json", file.string());
   try {
-    return Json::parse(text, nullptr, true, /*ignore_comments=*/true);
-  } catch (const Json::exception& error) {
+    return nlohmann::json::parse(text, nullptr, true, /*ignore_comments=*/true);
+  } catch (const nlohmann::json::exception& error) {
     const std::string_view why = error.what();
     throw Error("the baseline {} is not JSON: {}", file.string(), why.substr(why.find(' ') + 1, 200));
   }
 }
 
-std::string word_in(const Json& object, const char* key) {
+std::string word_in(const nlohmann::json& object, const char* key) {
   const auto value = object.find(key);
   return value != object.end() && value->is_string()
              ? lowercase(trimmed(value->get_ref<const std::string&>()))
@@ -37,7 +35,7 @@ std::string word_in(const Json& object, const char* key) {
 }  // namespace
 
 void Baseline::load(const Path& file) {
-  const Json report = parse(file);
+  const nlohmann::json report = parse(file);
   if (!report.contains("findings"))
     throw Error("the baseline {} has no 'findings'; it must be a report from --json", file.string());
   // With `known`, a report that was itself made against a baseline can replace that one.

@@ -106,6 +106,9 @@ bool is_step(const Place& place, uintptr_t address, uint32_t size) {
 
 void step(const Place& place, Action action, uintptr_t address, uint32_t size, uintptr_t stack_pointer) {
   const bool has_object = action != Action::breathe && action != Action::fence && action != Action::buffer;
+  // A breath takes as long as a hundred other steps.
+  if (action == Action::breathe && ++stage().breaths > std::max(rules().most_steps / 8, 250'000U))
+    conclude(Ending::step_limit);
   if (plan().circumstances.switches_at_accesses) {
     take_step({has_object ? key_of(reinterpret_cast<void*>(address)) : Key::none, Key::none, size, action},
               place.address, stack_pointer);

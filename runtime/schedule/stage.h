@@ -173,6 +173,7 @@ struct Stage {
   uint32_t planned_steps;  // of that turn, that are done
   uint32_t quantum;
   uint32_t silent_steps;  // accesses that would have been steps, if threads were switched there
+  uint32_t breaths;
   uint32_t idle_steps;
   uint32_t last_active_step;  // by a thread that was not idle
   uint64_t standstill_since;  // in real time

@@ -1,13 +1,13 @@
 // The grades for programs: our own file, Gradescope's and Autolab's.
-#include <nlohmann/json.hpp>
 
 #include "analyzer/grade/judge/trial.h"
 #include "analyzer/grade/output/formats.h"
+#include "analyzer/report/json_tree.h"
 
 namespace unknot::grade {
 namespace {
 
-using Json = nlohmann::ordered_json;
+using report::Json;
 
 constexpr int schema = 1;
 

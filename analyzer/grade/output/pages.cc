@@ -43,7 +43,7 @@ Json report_in(const Path& file, size_t room) {
   return report::text_of(json, -1).size() <= room ? std::move(json) : Json();
 }
 
-Json json_of(const Grade& grade, const Rubric& rubric) {
+Json page_entry_of(const Grade& grade, const Rubric& rubric) {
   Words names;
   for (const Person& person : grade.student.people)
     if (!person.name.empty()) names.push_back(printable(person.name));
@@ -65,7 +65,7 @@ Json json_of(const Grade& grade, const Rubric& rubric) {
           {"tests", std::move(tests)}};
 }
 
-Json json_of(const Rubric& rubric) {
+Json page_entry_of(const Rubric& rubric) {
   return {{"name", printable(rubric.name)},
           {"max_score", rubric.max_score()},
           {"tests", report::list_of(rubric.tests, [](const Test& test) {
@@ -81,7 +81,7 @@ std::string to_student_page(const Grade& grade, const Rubric& rubric, const Path
     return !result.faults.empty() || !result.remarks.empty();
   });
   const size_t room = room_for_reports / std::max<size_t>(2 * troubled, 4);
-  Json student = json_of(grade, rubric);
+  Json student = page_entry_of(grade, rubric);
   student["notes"] = grade.notes;
   for (size_t i = 0; i < grade.tests.size(); ++i) {
     const TestResult& result = grade.tests[i];
@@ -97,14 +97,14 @@ std::string to_student_page(const Grade& grade, const Rubric& rubric, const Path
     if (!result.report.empty()) test["report"] = report_in(folder / result.report, room);
     if (!result.replay.empty()) test["replay"] = report_in(folder / result.replay, room);
   }
-  Json data{{"rubric", json_of(rubric)}};
+  Json data{{"rubric", page_entry_of(rubric)}};
   data["student"] = std::move(student);
   return report::page_of(fmt::format("{}: {}", rubric.name, grade.student.id), "student", std::move(data));
 }
 
 std::string to_class_page(Grades grades, const Rubric& rubric) {
-  Json data{{"rubric", json_of(rubric)}, {"students", Json::array()}};
-  for (const Grade& grade : grades) data["students"].push_back(json_of(grade, rubric));
+  Json data{{"rubric", page_entry_of(rubric)}, {"students", Json::array()}};
+  for (const Grade& grade : grades) data["students"].push_back(page_entry_of(grade, rubric));
   data["faults"] = report::list_of(common_faults(grades, rubric), [](const CommonFault& fault) {
     return Json{{"name", fault.name},
                 {"example", fault.example},
