@@ -23,6 +23,10 @@ set_source_files_properties(loader.cc ../runtime/race/access.cc PROPERTIES COMPI
 list(FILTER sources EXCLUDE REGEX /printing.cc$)
 set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -mgeneral-regs-only)
 
+# Nor does it align the stack, which a destructor would need when a cancelled thread is unwound through it.
+list(FILTER sources INCLUDE REGEX /runtime/race/)
+set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -fno-exceptions)
+
 # No libstdc++. libgcc must be the shared one, which is the one that unwinds a cancelled thread.
 target_link_options(unknot_preload PRIVATE -nodefaultlibs
                     LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/versions.map LINKER:-z,now LINKER:-z,defs

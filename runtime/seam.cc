@@ -146,6 +146,7 @@ int create_thread(Caller caller, pthread_t* handle, const pthread_attr_t* attrib
   if (birth.child == nullptr) {
     if (launch != nullptr) launch->users = 0;
     if (seat != nullptr) schedule::lives::created_thread(*seat, nullptr);
+    lives::note_unknown_thread();
     return call(handle, attributes, routine, argument);
   }
   const format::ThreadId child = birth.child->id;

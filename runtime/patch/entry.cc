@@ -9,7 +9,7 @@
 // saved 0 or 1 overflows just if the overflow flag was set.
 asm(R"(
   .text
-  .macro unknot_entry name, hook
+  .macro unknot_entry name, hook, aligns=0
   .p2align 6
   .globl \name
   .hidden \name
@@ -29,8 +29,15 @@ asm(R"(
   push %rbp
   mov 88(%rsp), %esi
   mov %rsp, %rdx
+  .if \aligns
+  mov %rsp, %rbp
+  and $-16, %rsp
+  call \hook
+  leave
+  .else
   call \hook
   pop %rbp
+  .endif
   pop %r11
   pop %r10
   pop %r9
@@ -47,7 +54,7 @@ asm(R"(
   .size \name, . - \name
   .endm
   unknot_entry unknot_enter_hook, unknot_hook
-  unknot_entry unknot_enter_watching_hook, unknot_keep_and_watch
+  unknot_entry unknot_enter_watching_hook, unknot_keep_and_watch, 1
 )");
 
 namespace unknot::patch {

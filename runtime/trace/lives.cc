@@ -8,6 +8,8 @@ namespace {
 
 using namespace format;
 
+constinit std::atomic<bool> has_unknown_threads = false;
+
 ThreadId thread_behind(pthread_t handle) {
   const auto* entry = threads::entry_of(handle);
   return entry != nullptr ? static_cast<ThreadId>(entry->load()) : ThreadId::none;
@@ -69,6 +71,8 @@ void publish(const pthread_t* handle, ThreadId child, const std::atomic<bool>& c
   }
 }
 
+void note_unknown_thread() { has_unknown_threads = true; }
+
 Joinee joining(Caller caller, pthread_t handle, Flags flags) {
   const Scope scope;
   auto* entry = scope ? threads::entry_of(handle) : nullptr;
@@ -77,6 +81,7 @@ Joinee joining(Caller caller, pthread_t handle, Flags flags) {
   const Joinee thread{static_cast<ThreadId>(known), entry};
   Record record{.op = Op::block, .flags = flags, .site = scope->site_of(caller), .peer = raw(thread.id)};
   if ((known & threads::joined) != 0) {
+    if (has_unknown_threads) return {};
     // Now, because the call may well crash.
     record.op = Op::fault;
     record.kind = raw(Fault::joined_twice);

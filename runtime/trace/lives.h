@@ -19,6 +19,8 @@ void created(Birth birth, bool succeeded, pid_t process = 0);
 // Ties a pthread_t to its thread, in the creator. The new thread does the same, and whichever comes
 // first, a thread that has the handle after this one is not overwritten.
 void publish(const pthread_t* handle, format::ThreadId child, const std::atomic<bool>& child_has_begun);
+// Before making a thread that cannot be traced, which may get the handle of one that was joined.
+void note_unknown_thread();
 
 struct Joinee {
   format::ThreadId id{};

@@ -34,7 +34,9 @@ class Commands : public InFolder {
 
   static void await_sleep_of_child(const Process& launcher) {
     launcher.await_output("ready");
-    await_sleep(launch::proc::descendants_of(launcher.pid()).at(0));
+    for (const pid_t pid : launch::proc::descendants_of(launcher.pid())) {
+      if (read_file(fmt::format("/proc/{}/comm", pid)) == "subject\n") await_sleep(pid);
+    }
   }
 };
 
@@ -128,7 +130,7 @@ TEST_F(Commands, AKeptTraceGivesTheSameFindings) {
               ElementsAre("error lock-order/cycle", "error missing-signal/never-signalled"));
   // A trace does not say how its program was started, so no command confirms its predictions.
   Json live = report("live.json")["findings"];
-  EXPECT_EQ(live[0].erase("command"), 1);
+  EXPECT_EQ(live[1].erase("command"), 1);
   EXPECT_EQ(report()["findings"], live);
 }
 

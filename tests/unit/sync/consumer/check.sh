@@ -33,7 +33,7 @@ case $how in
     unset GIT_DIR GIT_WORK_TREE GIT_INDEX_FILE
     mkdir -p "$work/origin/runtime"
     cp "$root/CMakeLists.txt" "$work/origin"
-    cp -R "$root/runtime/arch.h" "$root/runtime/sync" "$work/origin/runtime"
+    cp -R "$root/runtime/arch.h" "$root/runtime/support" "$root/runtime/sync" "$work/origin/runtime"
     git -C "$work/origin" init --quiet --initial-branch=main
     git -C "$work/origin" add .
     git -C "$work/origin" -c user.name=test -c user.email=test@localhost -c commit.gpgsign=false commit -qm test
