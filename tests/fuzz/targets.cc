@@ -3,7 +3,7 @@
 #include "analyzer/analysis.h"
 #include "analyzer/base/error.h"
 #include "analyzer/explore/schedule.h"
-#include "analyzer/report/formats.h"
+#include "analyzer/report/suppressions.h"
 #include "analyzer/trace/rapid.h"
 
 namespace unknot::fuzz {
@@ -19,10 +19,6 @@ AnalysisOptions everything() {
   options.wants_contention = options.wants_graph = true;
   options.drawings = {.pictures = true, .long_timeline = true};
   return options;
-}
-
-void write_every_format(const report::Report& report) {
-  for (const report::FileFormat& format : report::file_formats) format.render(report);
 }
 
 std::string_view take(std::string_view& bytes, size_t count) {
@@ -61,11 +57,11 @@ void add_lane(uint8_t kind, std::string_view records, std::string& lanes, std::s
   append(lanes, *lane);
 }
 
-void read_foreign(std::string_view bytes) {
+report::Report read_foreign(std::string_view bytes) {
   write_file(scratch() / "foreign", bytes);
   const auto source = trace::read_rapid(scratch() / "foreign");
   model::Model model(source->catalog());
-  write_every_format(analyze(*source, model, everything()));
+  return analyze(*source, model, everything());
 }
 
 }  // namespace
@@ -73,7 +69,7 @@ void read_foreign(std::string_view bytes) {
 // Random bytes would hardly get past a checksum, so the input is a list of parts, each a byte for its kind
 // and two for a number. Below 128 the kind says whose lane it is, how it was sighted, and whether it has been
 // drained; that many bytes of records follow. Any other flips bits in the header, or at the start of a lane.
-void read_trace(std::string_view bytes) {
+report::Report read_trace(std::string_view bytes) {
   std::string lanes;
   std::string chunks(format::page_size, '\0');
   append(lanes, format::Header{});
@@ -96,22 +92,22 @@ void read_trace(std::string_view bytes) {
   trace::Recording recording(scratch());
   recording.look_for_dead_after(2);
   model::Model model(recording.catalog());
-  write_every_format(analyze_recording(recording, model, everything()));
+  return analyze_recording(recording, model, everything());
 }
 
-void read_std(std::string_view bytes) { read_foreign(bytes); }
+report::Report read_std(std::string_view bytes) { return read_foreign(bytes); }
 
 // With a header that promises as many events as there are, unless the input begins with a zero of its own.
-void read_rapid_binary(std::string_view bytes) {
+report::Report read_rapid_binary(std::string_view bytes) {
   if (bytes.starts_with('\0')) return read_foreign(bytes);
   take(bytes, 1);
   std::string header(16, '\0');
   header += {static_cast<char>(bytes.size() / 8 >> 8), static_cast<char>(bytes.size() / 8)};
-  read_foreign(header.append(bytes));
+  return read_foreign(header.append(bytes));
 }
 
 // What is read must be written so that it reads the same again.
-void read_schedule(std::string_view bytes) {
+report::Report read_schedule(std::string_view bytes) {
   const auto rewritten = [](std::string text) {
     const explore::ScheduleFile file = explore::parse_schedule(std::move(text), "schedule");
     return explore::to_text(file.subject, file.schedule);
@@ -122,9 +118,10 @@ void read_schedule(std::string_view bytes) {
   } catch (const Error& error) {
     throw std::logic_error(error.what());
   }
+  return {};
 }
 
-void read_suppressions(std::string_view bytes) {
+report::Report read_suppressions(std::string_view bytes) {
   write_file(scratch() / "suppressions", bytes);
   report::Suppressions suppressions;
   suppressions.load(scratch() / "suppressions");
@@ -140,6 +137,7 @@ void read_suppressions(std::string_view bytes) {
                                .steps = {{"T1", "", {frame}}}});
   }
   suppressions.apply(report);
+  return report;
 }
 
 }  // namespace unknot::fuzz

@@ -2,6 +2,7 @@
 #include <gmock/gmock.h>
 
 #include "analyzer/base/error.h"
+#include "analyzer/report/formats.h"
 #include "tests/fuzz/targets.h"
 #include "tests/support/process.h"
 
@@ -16,7 +17,8 @@ TEST(Fuzz, WhatWasFoundGivesAReportOrAnError) {
         std::ranges::find(fuzz::targets, name.substr(0, name.find('-')), &fuzz::Target::name);
     ASSERT_NE(target, fuzz::targets.end()) << name;
     try {
-      target->read(read_file(entry.path()).value_or(""));
+      const report::Report report = target->read(read_file(entry.path()).value_or(""));
+      for (const report::FileFormat& format : report::file_formats) format.render(report);
     } catch (const Error& error) {
       EXPECT_STRNE(error.what(), "") << name;
     }
