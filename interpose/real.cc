@@ -73,6 +73,7 @@ void bind_real_functions() {
   bind(real_functions.old.name, #name, arch::old_condition_version);
   UNKNOT_REAL_FUNCTIONS(UNKNOT_BIND)
   UNKNOT_CONDITION_FUNCTIONS(UNKNOT_BIND_VERSIONS)
+  sync::posix::find_condition_flags(real_functions.pthread_cond_init);
   choose_primitives(real_functions);
   is_bound.store(true, std::memory_order_release);
 }

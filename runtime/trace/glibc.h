@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "runtime/support/system.h"
+#include "runtime/sync/posix/condition_flags.h"
 #include "runtime/sync/posix/mutex_kind.h"
 
 namespace unknot::trace::glibc {
@@ -17,6 +18,7 @@ Word peek(const Word& word) {
   return __atomic_load_n(&word, __ATOMIC_RELAXED);
 }
 
+using sync::posix::flags_of;
 using sync::posix::MutexKind;
 
 // What pthread_mutex_trylock and pthread_mutex_unlock do to a default mutex.
@@ -67,12 +69,12 @@ inline bool is_locked(const pthread_rwlock_t* lock) {
   return (readers & write_locked) != 0 || readers >> 3 != 0;
 }
 
-inline bool is_process_shared(const pthread_cond_t* cond) { return (peek(cond->__data.__wrefs) & 1) != 0; }
-inline bool is_destroyed(const pthread_cond_t* cond) { return (peek(cond->__data.__wrefs) & 4) != 0; }
-inline bool has_waiters(const pthread_cond_t* cond) { return peek(cond->__data.__wrefs) >> 3 != 0; }
+inline bool is_process_shared(const pthread_cond_t* cond) { return (flags_of(cond) & 1) != 0; }
+inline bool is_destroyed(const pthread_cond_t* cond) { return (flags_of(cond) & 4) != 0; }
+inline bool has_waiters(const pthread_cond_t* cond) { return flags_of(cond) >> 3 != 0; }
 
 inline clockid_t clock_of(const pthread_cond_t* cond) {
-  return (peek(cond->__data.__wrefs) & 2) != 0 ? CLOCK_MONOTONIC : CLOCK_REALTIME;
+  return (flags_of(cond) & 2) != 0 ? CLOCK_MONOTONIC : CLOCK_REALTIME;
 }
 
 inline bool is_running(const pthread_once_t* once) { return (peek(*once) & 1) != 0; }

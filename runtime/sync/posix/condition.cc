@@ -1,4 +1,4 @@
-// pthread_cond_t. The core takes bytes 24..31, and shares `__wrefs` with the flags that glibc's
+// pthread_cond_t. The core ends with `__wrefs`, which it shares with the flags that glibc's
 // pthread_cond_init leaves there. A process-shared one stays glibc's, since the other process may run on
 // that.
 #include <unknot/core/condition_variable.h>
@@ -7,6 +7,7 @@
 #include <cstddef>
 
 #include "runtime/sync/core/identity.h"
+#include "runtime/sync/posix/condition_flags.h"
 #include "runtime/sync/posix/families.h"
 #include "runtime/sync/posix_deadline.h"
 
@@ -16,14 +17,10 @@ namespace {
 constexpr unsigned process_shared_flag = 1;
 constexpr unsigned monotonic_flag = 2;
 
-unsigned flags_of(const pthread_cond_t* condition) {
-  return __atomic_load_n(&condition->__data.__wrefs, __ATOMIC_RELAXED);
-}
-
 bool is_ours(const pthread_cond_t* condition) { return (flags_of(condition) & process_shared_flag) == 0; }
 
 core::ConditionVariable& core_of(pthread_cond_t* condition) {
-  constexpr size_t end = offsetof(pthread_cond_t, __data.__wrefs) + sizeof(unsigned);
+  const size_t end = condition_flags_offset + sizeof(unsigned);
   return *reinterpret_cast<core::ConditionVariable*>(condition->__size + end -
                                                      sizeof(core::ConditionVariable));
 }

@@ -6,9 +6,20 @@
 #include <cstring>
 
 #include "posix_fixture.h"
+#include "runtime/sync/posix/condition_flags.h"
 
 namespace unknot::sync::test {
 namespace {
+
+TEST(ConditionFlags, AreFoundWhereTheRunningGlibcPutsThem) {
+  posix::find_condition_flags([](pthread_cond_t* condition, const pthread_condattr_t*) {
+    condition->__size[44] = 1;
+    return 0;
+  });
+  EXPECT_EQ(posix::condition_flags_offset, 44U);
+  posix::find_condition_flags(pthread_cond_init);
+  EXPECT_EQ(posix::condition_flags_offset, offsetof(pthread_cond_t, __data.__wrefs));
+}
 
 class PosixCondition : public PosixTest {
  protected:
