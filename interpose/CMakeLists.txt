@@ -1,16 +1,28 @@
 # libunknot.so: the wrappers and the runtime behind them.
 find_path(LIBUNWIND_INCLUDE_DIR libunwind-dynamic.h REQUIRED)
-find_path(ZYDIS_INCLUDE_DIR Zydis/Zydis.h REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS *.cc ../runtime/*.cc ../runtime/support/*.cc ../runtime/trace/*.cc
-     ../runtime/patch/*.cc ../runtime/race/*.cc ../runtime/schedule/*.cc ../runtime/schedule/strategies/*.cc)
+file(GLOB sources CONFIGURE_DEPENDS *.cc ../runtime/*.cc ../runtime/support/*.cc ../runtime/trace/*.cc)
+if(CMAKE_SYSTEM_PROCESSOR STREQUAL x86_64)
+  find_path(ZYDIS_INCLUDE_DIR Zydis/Zydis.h REQUIRED)
+  file(GLOB_RECURSE patching CONFIGURE_DEPENDS ../runtime/patch/*.cc ../runtime/race/*.cc ../runtime/schedule/*.cc)
+  list(APPEND sources ${patching})
+  set(versions ${CMAKE_CURRENT_SOURCE_DIR}/versions.map)
+else()
+  # Only x86-64 code can be patched. The race detector and the scheduler go, and so do their stand-ins.
+  list(FILTER sources EXCLUDE REGEX "/(controlled_[a-z]+|descriptors|detours|memory|printing|signals|strings|bytes).cc$")
+  list(APPEND sources unpatched/absent.cc)
+  set(versions ${CMAKE_CURRENT_SOURCE_DIR}/unpatched/versions.map)
+  # A wrapper reads its own return address, which therefore must not be signed.
+  add_compile_options(-mbranch-protection=none)
+endif()
+
 add_library(unknot_preload SHARED ${sources})
 set_target_properties(unknot_preload PROPERTIES
   OUTPUT_NAME unknot
   LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}
   CXX_VISIBILITY_PRESET hidden
   VISIBILITY_INLINES_HIDDEN ON
-  LINK_DEPENDS ${CMAKE_CURRENT_SOURCE_DIR}/versions.map)
+  LINK_DEPENDS ${versions})
 target_include_directories(unknot_preload SYSTEM PRIVATE ${LIBUNWIND_INCLUDE_DIR} ${ZYDIS_INCLUDE_DIR})
 
 # A wrapper hands on the address of its own frame, so no call may replace that frame. Only the
@@ -29,7 +41,7 @@ set_property(SOURCE ${sources} APPEND PROPERTY COMPILE_OPTIONS -fno-exceptions)
 
 # No libstdc++. libgcc must be the shared one, which is the one that unwinds a cancelled thread.
 target_link_options(unknot_preload PRIVATE -nodefaultlibs
-                    LINKER:--version-script=${CMAKE_CURRENT_SOURCE_DIR}/versions.map LINKER:-z,now LINKER:-z,defs
+                    LINKER:--version-script=${versions} LINKER:-z,now LINKER:-z,defs
                     LINKER:-z,nodelete)
 target_link_libraries(unknot_preload PRIVATE unknot_sync_posix gcc_s c)
 

@@ -6,6 +6,7 @@
 #include "analyzer/cli/reporter.h"
 #include "analyzer/explore/explorer.h"
 #include "analyzer/explore/replay.h"
+#include "analyzer/launch/patching.h"
 
 namespace unknot::cli {
 namespace {
@@ -43,6 +44,7 @@ int status_of(const report::Report& report, int otherwise) {
 }  // namespace
 
 int explore(const ExploreOptions& given, const ReportOptions& report_options) {
+  launch::require_patching("explore");
   Reporter reporter(report_options, stderr);
   schedule::Rules rules = given.rules;
   if (rules.most_steps == 0) rules.most_steps = rules.is_endless ? endless_steps : usual_steps;
@@ -77,6 +79,7 @@ int explore(const ExploreOptions& given, const ReportOptions& report_options) {
 }
 
 int replay(const ReplayOptions& given, const ReportOptions& report_options) {
+  launch::require_patching("replay");
   Reporter reporter(report_options, stderr);
   if (given.shrunk) check_writable(*given.shrunk);
   catch_interruptions();

@@ -5,6 +5,7 @@
 #include "analyzer/cli/reporter.h"
 #include "analyzer/launch/guardian.h"
 #include "analyzer/launch/oracle.h"
+#include "analyzer/launch/patching.h"
 #include "analyzer/launch/preload.h"
 #include "analyzer/launch/supervisor.h"
 
@@ -121,6 +122,7 @@ int finish_recording(const RunOptions& options, trace::Recording& recording, con
 }  // namespace
 
 int run(const RunOptions& options, const ReportOptions& report_options) {
+  if (options.finds_races) launch::require_patching("--races");
   Reporter reporter(report_options, stderr);
   const launch::Preload preload;
   Destination destination(options);
@@ -163,7 +165,8 @@ int run(const RunOptions& options, const ReportOptions& report_options) {
     return finish_recording(options, recording, outcome);
   report::Report report = analyze_recording(recording, model, analysis);
   for (report::Finding& finding : report.findings) {
-    if (finding.evidence != report::Evidence::predicted || finding.severity != report::Severity::error)
+    if (!launch::can_patch || finding.evidence != report::Evidence::predicted ||
+        finding.severity != report::Severity::error)
       continue;
     const std::string endless = outcome.ending > Ending::hang ? " --endless" : "";
     finding.command =

@@ -30,16 +30,18 @@ std::string call_name(int number) {
                                                        {SYS_accept4, "accept"},
                                                        {SYS_recvfrom, "recv"},
                                                        {SYS_recvmsg, "recvmsg"},
-                                                       {SYS_poll, "poll"},
                                                        {SYS_pselect6, "select"},
-                                                       {SYS_epoll_wait, "epoll_wait"},
-                                                       {SYS_pause, "pause"},
                                                        {SYS_rt_sigtimedwait, "sigwait"},
                                                        {SYS_rt_sigsuspend, "sigsuspend"},
                                                        {SYS_wait4, "waitpid"},
                                                        {SYS_semtimedop, "semop"},
                                                        {SYS_msgrcv, "msgrcv"},
                                                        {SYS_openat, "open"},
+#ifdef SYS_poll  // newer processors have none of these
+                                                       {SYS_poll, "poll"},
+                                                       {SYS_epoll_wait, "epoll_wait"},
+                                                       {SYS_pause, "pause"},
+#endif
                                                        {SYS_futex, "futex"}});
   const auto* known = std::ranges::find(names, number, &std::pair<int, std::string_view>::first);
   return known != names.end() ? std::string(known->second) : "a system call";

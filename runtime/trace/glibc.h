@@ -99,7 +99,7 @@ constexpr size_t mutex_padding = offsetof(pthread_mutex_t, __data.__list);
 constexpr size_t rwlock_padding = offsetof(pthread_rwlock_t, __data.__pad2) - 8;
 constexpr size_t semaphore_padding = 16;
 constexpr size_t barrier_padding = 16;
-static_assert(mutex_padding + 16 == sizeof(pthread_mutex_t) && sizeof(sem_t) == 32 &&
+static_assert(mutex_padding + 16 == sizeof(pthread_mutex_t::__data) && sizeof(sem_t) == 32 &&
               sizeof(pthread_barrier_t) == 32);
 
 }  // namespace unknot::trace::glibc

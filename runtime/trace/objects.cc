@@ -75,7 +75,8 @@ Traits traits_of(Subject subject) {
           .with(Trait::process_shared, lock->__data.__shared != 0)
           .with(Trait::found_locked, glibc::is_locked(lock));
     }
-    case ObjectType::spinlock: return traits.with(Trait::found_locked, glibc::peek(*subject.as<int>()) <= 0);
+    case ObjectType::spinlock:
+      return traits.with(Trait::found_locked, arch::is_spinlock_held(glibc::peek(*subject.as<int>())));
     case ObjectType::semaphore:
       return traits.with(Trait::process_shared, subject.as<glibc::Semaphore>()->futex_shared != 0);
     case ObjectType::barrier:

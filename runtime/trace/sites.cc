@@ -30,8 +30,8 @@ constinit support::Path executable;  // kept, since each of explore's schedules 
 constinit std::array<uint8_t, unwinder::deepest * 15> site_text{};
 
 unwinder::Start start_of(Caller caller) {
-  return {caller.frame->return_address, caller.frame->caller_stack_pointer(),
-          caller.frame->caller_frame_pointer};
+  return {caller.frame->return_address, caller.end.caller_stack_pointer(*caller.frame),
+          caller.frame->caller_frame_pointer, reinterpret_cast<uintptr_t>(&caller.frame->return_address)};
 }
 
 uint64_t hash_more(uint64_t hash, uint64_t word) { return support::mix(hash * 31 + word) | 1; }

@@ -16,9 +16,12 @@ namespace unknot::trace {
 // The frame of the wrapper that the program called.
 struct Caller {
   const arch::Frame* frame;
+  [[no_unique_address]] arch::FrameEnd end{};
 };
-#define UNKNOT_CALLER \
-  ::unknot::trace::Caller { static_cast<const ::unknot::arch::Frame*>(__builtin_frame_address(0)) }
+#define UNKNOT_CALLER                                                                       \
+  ::unknot::trace::Caller {                                                                 \
+    static_cast<const ::unknot::arch::Frame*>(__builtin_frame_address(0)), UNKNOT_FRAME_END \
+  }
 
 class SiteCache {
  public:

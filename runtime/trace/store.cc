@@ -67,8 +67,11 @@ class File {
   }
 
   void* map(uint64_t place, size_t size) {
-    return support::mapping_or_null(
-        system_call(SYS_mmap, 0, size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor(), place));
+    // The kernel's pages may be larger than the format's.
+    const size_t lead = place % arch::largest_page_size;
+    auto* start = static_cast<char*>(support::mapping_or_null(system_call(
+        SYS_mmap, 0, lead + size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor(), place - lead)));
+    return start != nullptr ? start + lead : nullptr;
   }
 
   long descriptor() {
@@ -299,8 +302,9 @@ bool drain(format::Lane& lane, uint16_t earlier) {
   format::ChunkHeader chunk{next, format::checksum(lane.payload, next, commit.used()), commit.used(), 0};
   const std::array<iovec, 2> parts{{{&chunk, sizeof chunk}, {lane.payload.data(), lane.payload.size()}}};
   if (!succeeded(chunks.write(place, parts))) return false;
-  // Sequentially consistent, so that a live reader sees it before any byte of the payload changes.
   lane.commit = format::Commit::at(next, 0).word;
+  // A live reader must see that before any byte of the payload changes.
+  std::atomic_thread_fence(std::memory_order_release);
   return true;
 }
 

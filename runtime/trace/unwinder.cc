@@ -25,6 +25,7 @@ struct Library {
   decltype(&unw_init_remote) init_remote;
   decltype(&unw_step) step;
   decltype(&unw_get_reg) get_reg;
+  decltype(&unw_get_save_loc) get_save_loc;
   decltype(&unw_flush_cache) flush_cache;
   SearchTable search_table;
   unw_addr_space_t space;
@@ -117,6 +118,18 @@ bool is_ours(uintptr_t address) {
          address < reinterpret_cast<uintptr_t>(library.self.dlfo_map_end);
 }
 
+// After a step: where the return address that it followed should lie.
+uintptr_t return_address_slot(unw_cursor_t& cursor) {
+  if constexpr (arch::link_register < 0) {
+    unw_word_t stack_pointer = 0;
+    library.get_reg(&cursor, UNW_REG_SP, &stack_pointer);
+    return stack_pointer - sizeof(uintptr_t);
+  }
+  unw_save_loc_t saved{};
+  library.get_save_loc(&cursor, arch::link_register, &saved);
+  return saved.type == UNW_SLT_MEMORY ? saved.u.addr : 0;
+}
+
 void step_outwards(void* argument) {
   Walk& walk = *static_cast<Walk*>(argument);
   other_pages = {};
@@ -124,13 +137,11 @@ void step_outwards(void* argument) {
   if (library.init_remote(&cursor, library.space, &walk) != 0) return;
   for (size_t steps = 0; steps < 2 * deepest && walk.depth < deepest && library.step(&cursor) > 0; ++steps) {
     unw_word_t address = 0;
-    unw_word_t stack_pointer = 0;
     library.get_reg(&cursor, UNW_REG_IP, &address);
-    library.get_reg(&cursor, UNW_REG_SP, &stack_pointer);
     // Generated code has no unwind tables and no names, and its addresses keep changing.
     if (dl_find_object module; _dl_find_object(reinterpret_cast<void*>(address - 1), &module) != 0) return;
     if (is_ours(address)) continue;
-    const uintptr_t slot = arch::return_address_slot(stack_pointer);
+    const uintptr_t slot = return_address_slot(cursor);
     unw_word_t there = 0;
     walk.stack[walk.depth++] = {address, walk.read(slot, there) && there == address ? slot : 0};
   }
@@ -183,6 +194,7 @@ void load() {
       !bind(handle, UNKNOT_SYMBOL(unw_init_remote), library.init_remote) ||
       !bind(handle, UNKNOT_SYMBOL(unw_step), library.step) ||
       !bind(handle, UNKNOT_SYMBOL(unw_get_reg), library.get_reg) ||
+      !bind(handle, UNKNOT_SYMBOL(unw_get_save_loc), library.get_save_loc) ||
       !bind(handle, UNKNOT_SYMBOL(unw_flush_cache), library.flush_cache) ||
       !bind(handle, UNKNOT_SYMBOL(UNW_OBJ(dwarf_search_unwind_table)), library.search_table)) {
     dlerror();  // or the program would find our error
@@ -202,7 +214,7 @@ void load() {
 }
 
 std::span<const Return> walk(Start start, Stack& stack) {
-  stack[0] = {start.return_address, arch::return_address_slot(start.stack_pointer)};
+  stack[0] = {start.return_address, start.slot};
   Walk walk{start, stack, 1};
   if (loaded && !is_shallow && start.stack_pointer != 0) {
     const int program_errno = errno;

@@ -25,6 +25,7 @@ struct Start {
   uintptr_t return_address;
   uintptr_t stack_pointer = 0;
   uintptr_t frame_pointer = 0;
+  uintptr_t slot = 0;  // of the return address
 };
 
 constexpr size_t deepest = 32;

@@ -47,7 +47,9 @@ static const char* program_path;
 // race detector leaves alone a function that sets the direction flag.
 static int* turn;
 HELPER __attribute__((noinline)) int add_to_turn(int amount) {
+#ifdef __x86_64__
   __asm__ volatile("std; cld");
+#endif
   return __atomic_add_fetch(turn, amount, __ATOMIC_SEQ_CST);
 }
 HELPER void pass_turn(void) { add_to_turn(1); }

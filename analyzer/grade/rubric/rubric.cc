@@ -7,6 +7,7 @@
 #include "analyzer/detect/rules.h"
 #include "analyzer/grade/input/kinds.h"
 #include "analyzer/grade/rubric/table.h"
+#include "analyzer/launch/patching.h"
 #include "analyzer/report/suppressions.h"
 
 namespace unknot::grade {
@@ -263,6 +264,10 @@ class Reader {
     const bool finds_races = table.flag("races").value_or(true);
     if (!finds_races && table.has_own("forbid") && test.forbidden.contains("data-race"))
       table.fail("forbid", "'data-race' is forbidden, but with races = false none is looked for");
+    if (!launch::can_patch && (finds_races || !test.is_real_time))
+      table.fail(test.is_real_time ? "races" : "real_time",
+                 "races and schedules are checked only on x86-64. On this processor, each test needs "
+                 "real_time = true and races = false");
     if (test.is_real_time) {
       for (const std::string_view key : explore_keys)
         if (table.has_own(key))

@@ -11,11 +11,13 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "runtime/arch.h"
+
 namespace unknot::sync::core {
 
 enum class ProcessId : int32_t { unknown = 0, invalid = -1 };
 
-constexpr size_t page_size = 4096;
+constexpr size_t page_size = arch::largest_page_size;
 
 // Has the kernel zero this page, of zero-initialised static storage, in every child. False if it can't.
 bool wipe_on_fork(void* page) noexcept;
