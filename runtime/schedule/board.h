@@ -303,6 +303,7 @@ struct Board {
   std::atomic<int32_t> server;
   std::atomic<int32_t> root;  // the pid of the schedule's first process, when it awaits a debugger
   std::atomic<Ending> ending;
+  uint32_t blank_lanes;  // that the trace has kept from earlier schedules
   Plan plan;
   Result result;
   alignas(64) std::array<std::byte, 48 << 10> stage;  // the scheduler's own; see stage.h

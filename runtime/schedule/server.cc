@@ -19,6 +19,7 @@
 #include "runtime/schedule/watchdog.h"
 #include "runtime/support/environment.h"
 #include "runtime/trace/events.h"
+#include "runtime/trace/store.h"
 
 namespace unknot::schedule::server {
 namespace {
@@ -77,6 +78,7 @@ void become_program() {
   if (plan().asks_for_input) rehearse();
   if (plan().awaits_debugger) await_debugger();
   use_board();
+  trace::store::note_blank_lanes(board->blank_lanes);
   trace::threads::start_afresh();
   if (race::is_on) race::start_afresh(plan().is_detailed);
   accesses::find_points();

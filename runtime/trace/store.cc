@@ -112,6 +112,7 @@ constinit File lanes;
 constinit File chunks;
 constinit support::Path trace_folder;
 constinit bool is_root = false;
+constinit uint64_t blank_until = 0;
 constinit format::BirthId inherited_birth{};
 
 bool map_header() {
@@ -210,7 +211,7 @@ uint64_t take_spare_lane() {
 
 uint64_t make_lanes(size_t size) {
   const uint64_t place = reserve(header->lanes_reserved, size);
-  if (place == 0 || !succeeded(lanes.fill_with_zeros(place, size))) return 0;
+  if (place == 0 || (place + size > blank_until && !succeeded(lanes.fill_with_zeros(place, size)))) return 0;
   uint64_t written = header->lanes_written;
   while (written < place + size && !header->lanes_written.compare_exchange_weak(written, place + size)) {
   }
@@ -282,6 +283,8 @@ std::string_view folder() { return trace_folder.view(); }
 bool started_here() { return is_root; }
 format::BirthId birth() { return inherited_birth; }
 void note_loss(Loss loss) { header->losses |= raw(loss); }
+
+void note_blank_lanes(size_t count) { blank_until = format::page_size + count * sizeof(format::Lane); }
 
 std::span<format::Lane> add_lanes(size_t count) {
   // The reader can give back only the lanes that have been used.

@@ -36,6 +36,8 @@ Id take_ids(std::atomic<uint32_t>& last, uint32_t count = 1) {
 
 // At most `count`, and none on failure.
 std::span<format::Lane> add_lanes(size_t count);
+// So many are in the file already, and empty.
+void note_blank_lanes(size_t count);
 
 // Moves the lane's payload to the chunks file, after the `earlier` ones, and leaves the lane empty. In a
 // rolling trace this may wait for the reader.

@@ -8,6 +8,7 @@
 #include <algorithm>
 #include <cerrno>
 #include <climits>
+#include <utility>
 
 #include "runtime/support/table.h"
 #include "runtime/trace/store.h"
@@ -105,17 +106,30 @@ void number_process() {
   process->key = raw(process->id) * (static_cast<uint32_t>(store::header->session) | 1);
 }
 
+// Kept for start_afresh(), since a new process's first look at /proc is slow.
+struct Identity {
+  uint64_t pid_namespace;
+  std::array<char, 1024> program;
+  size_t length;
+  bool is_kept;
+};
+constinit Identity identity{};
+
 void write_process(Thread& thread, Origin origin) {
-  struct stat pid_namespace {};
-  system_call(SYS_newfstatat, AT_FDCWD, "/proc/self/ns/pid", &pid_namespace, 0);
-  std::array<char, 1024> program{};
-  const long length = system_call(SYS_readlinkat, AT_FDCWD, "/proc/self/exe", program.data(), program.size());
+  if (!std::exchange(identity.is_kept, false)) {
+    struct stat status {};
+    system_call(SYS_newfstatat, AT_FDCWD, "/proc/self/ns/pid", &status, 0);
+    identity.pid_namespace = status.st_ino;
+    identity.length = std::max(system_call(SYS_readlinkat, AT_FDCWD, "/proc/self/exe",
+                                           identity.program.data(), identity.program.size()),
+                               0L);
+  }
   thread.writer.write({.op = Op::process,
                        .time = support::now(),
                        .value = static_cast<uint64_t>(system_call(SYS_getppid)),
-                       .extra = pid_namespace.st_ino,
+                       .extra = identity.pid_namespace,
                        .kind = raw(origin),
-                       .text = {program.data(), static_cast<size_t>(std::max(length, 0L))}});
+                       .text = {identity.program.data(), identity.length}});
 }
 
 void write_own_scheduling(Thread& thread) {
@@ -206,6 +220,7 @@ Thread* understudy_of(Thread& thread) {
 }  // namespace
 
 void start_afresh() {
+  identity.is_kept = true;
   new (&pool) Pool;
   number_process();
   adopt(Origin::exec, BirthId::none);
