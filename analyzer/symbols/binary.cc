@@ -50,10 +50,25 @@ std::vector<Dwarf_Die> inline_chain(Dwarf_Die function, uint64_t address) {
   return chain;
 }
 
-std::string full_path(Dwarf_Die* unit, const char* file) {
+// A project that was moved after its build still has its own name, in the source's path and in the binary's.
+Path after_move(const Path& source, const Path& binary) {
+  std::error_code ignored;
+  for (Path old = source.parent_path(); old.has_filename(); old = old.parent_path()) {
+    for (Path now = binary.parent_path(); now.has_filename(); now = now.parent_path()) {
+      if (now.filename() != old.filename()) continue;
+      if (Path moved = now / source.lexically_relative(old); is_regular_file(moved, ignored)) return moved;
+    }
+  }
+  return source;
+}
+
+std::string full_path(Dwarf_Die* unit, const char* file, const Path& binary) {
+  if (file == nullptr) return "";
   Dwarf_Attribute attribute;
   const char* folder = dwarf_formstring(dwarf_attr(unit, DW_AT_comp_dir, &attribute));
-  return file != nullptr ? (Path(folder != nullptr ? folder : "") / file).lexically_normal().string() : "";
+  const Path source = (Path(folder != nullptr ? folder : "") / file).lexically_normal();
+  std::error_code ignored;
+  return exists(source, ignored) ? source : after_move(source, binary);
 }
 
 }  // namespace
@@ -65,7 +80,10 @@ bool is_runtime_library(std::string_view path) {
 }
 
 Binary::Binary(const trace::Module& module, const std::vector<Path>& debug_folders)
-    : search_path_(":.debug:/usr/lib/debug"), callbacks_{}, skips_dwarf_(is_runtime_library(module.path)) {
+    : path_(module.path),
+      search_path_(":.debug:/usr/lib/debug"),
+      callbacks_{},
+      skips_dwarf_(is_runtime_library(module.path)) {
   for (const Path& folder : debug_folders) search_path_ += ":" + std::filesystem::absolute(folder).string();
   search_path_pointer_ = search_path_.data();
   callbacks_ = {dwfl_build_id_find_elf, dwfl_standard_find_debuginfo, dwfl_offline_section_address,
@@ -155,7 +173,7 @@ std::vector<report::Frame> Binary::frames_at(uint64_t address) {
       Dwarf_Line* line = dwarf_getsrc_die(&unit, at);
       if (line == nullptr) break;
       dwarf_lineno(line, &frames[0].line);
-      frames[0].full_file = full_path(&unit, dwarf_linesrc(line, nullptr, nullptr));
+      frames[0].full_file = full_path(&unit, dwarf_linesrc(line, nullptr, nullptr), path_);
     }
     std::vector<Dwarf_Die> chain =
         function != nullptr ? inline_chain(function->die, call) : std::vector<Dwarf_Die>();
@@ -166,12 +184,13 @@ std::vector<report::Frame> Binary::frames_at(uint64_t address) {
       if (chain.size() == 1) break;
       Dwarf_Files* files = nullptr;
       const bool has_files = dwarf_getsrcfiles(&unit, &files, nullptr) == 0;
-      frames.push_back(
-          {.line = static_cast<int>(number_in(scope, DW_AT_call_line).value_or(0)),
-           .full_file = full_path(
-               &unit, has_files ? dwarf_filesrc(files, number_in(scope, DW_AT_call_file).value_or(0), nullptr,
-                                                nullptr)
-                                : nullptr)});
+      frames.push_back({.line = static_cast<int>(number_in(scope, DW_AT_call_line).value_or(0)),
+                        .full_file = full_path(
+                            &unit,
+                            has_files ? dwarf_filesrc(files, number_in(scope, DW_AT_call_file).value_or(0),
+                                                      nullptr, nullptr)
+                                      : nullptr,
+                            path_)});
     }
   }
   // Debug information gives a static C++ function no qualified name, but the symbol table does.

@@ -66,6 +66,7 @@ class Binary {
   const Ranges& functions_of(Dwarf_Die unit);
   const Ranges& variables();
 
+  Path path_;
   std::string search_path_;
   char* search_path_pointer_;
   Dwfl_Callbacks callbacks_;

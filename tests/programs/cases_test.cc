@@ -126,7 +126,8 @@ class CaseTest : public InFolder {
     if (case_.is_explored)
       std::erase_if(found, [](const std::string& rule) { return rule.starts_with("note"); });
     // A busy machine may keep any thread waiting.
-    if (case_.keys["expect"].find("starvation") == std::string::npos) std::erase(found, "note starvation/overtaken");
+    if (case_.keys["expect"].find("starvation") == std::string::npos)
+      std::erase(found, "note starvation/overtaken");
     ASSERT_TRUE(fits(found, case_.items("expect"))) << "expected " << case_.keys["expect"];
     const bool has_error = !found.empty() && found[0].starts_with("error");
     EXPECT_EQ(result.status, has_error ? 66 : case_.keys.contains("gap") ? 125 : 0);

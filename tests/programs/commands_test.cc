@@ -134,6 +134,15 @@ TEST_F(Commands, AKeptTraceGivesTheSameFindings) {
   EXPECT_EQ(report()["findings"], live);
 }
 
+TEST_F(Commands, SourcesAreFoundWhenAProjectHasMoved) {
+  create_directories(folder() / "old/bank");
+  copy_file(source_folder / "samples/lock_orders_broken.c", folder() / "old/bank/main.c");
+  ASSERT_EQ(shell("(cd old/bank && cc -g -pthread main.c) && mv old new").status, 0);
+  const Result result = run({unknot, "run", "new/bank/a.out"});
+  EXPECT_THAT(result.err, HasSubstr("at new/bank/main.c:14 in transfer"));
+  EXPECT_THAT(result.err, HasSubstr("14 | pthread_mutex_lock(&from->lock);"));
+}
+
 TEST_F(Commands, FingerprintsOutliveLayoutsAndOptimisation) {
   run({unknot, "run", "--json", "first.json", subject, "cycle"});
   run({unknot, "run", "--json", "second.json", program("subject_fixed_address"), "many", "cycle"});

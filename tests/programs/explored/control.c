@@ -102,7 +102,7 @@ THREAD(uses_everything) {
   pthread_spin_lock(&spinlock);
   waiting++;
   pthread_spin_unlock(&spinlock);
-  if (pthread_barrier_wait(&barrier) == PTHREAD_BARRIER_SERIAL_THREAD) sem_post(&permits);
+  if (pthread_barrier_wait(&barrier) != 0) sem_post(&permits);
   assert(waiting == 3 && value == 3);
   return NULL;
 }
@@ -113,7 +113,8 @@ CASE(rwlock_spinlock_barrier_and_semaphore) {
   pthread_barrier_init(&barrier, NULL, 3);
   sem_init(&permits, 0, 0);
   run_many(uses_everything, 3);
-  assert(sem_trywait(&permits) == 0 && sem_trywait(&permits) == -1 && errno == EAGAIN);
+  assert(sem_trywait(&permits) == 0);
+  assert(sem_trywait(&permits) == -1 && errno == EAGAIN);
   const struct timespec deadline = in_milliseconds(60000);
   assert(sem_timedwait(&permits, &deadline) == -1 && errno == ETIMEDOUT);
   assert(pthread_barrier_destroy(&barrier) == 0);
@@ -164,7 +165,8 @@ THREAD(relocks) {
   assert(lock_mutex(&lock) == 0 && lock_mutex(&lock) == 0);
   value++;
   assert(unlock_mutex(&lock) == 0 && unlock_mutex(&lock) == 0);
-  assert(lock_mutex(&other_lock) == 0 && lock_mutex(&other_lock) == EDEADLK);
+  assert(lock_mutex(&other_lock) == 0);
+  assert(lock_mutex(&other_lock) == EDEADLK);
   assert(unlock_mutex(&other_lock) == 0);
   return NULL;
 }

@@ -317,7 +317,7 @@ CASE(child_crashes) {
 // expect: nothing
 CASE(child_is_killed) {
   const pid_t child = fork();
-  while (child == 0) sleep(1);
+  while (child == 0) sleep(1);  // NOLINT(bugprone-infinite-loop)
   kill(child, SIGKILL);
   assert(wait(NULL) == child);
 }
