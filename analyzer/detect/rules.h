@@ -127,6 +127,7 @@ inline constexpr std::array rules = std::to_array<Rule>({
     {"crash/abort", "Look at the program's last output, and at what the other threads did just before."},
     {"crash/signal",
      "Look for something that is used before another thread has set it up, or after another has freed it."},
+    {"crash/stack-overflow", "Look for a recursion that does not end, or a very large local array."},
     {"livelock/spinning",
      "Nothing that these loops read will change again. Look for threads that each wait for the other, or a "
      "flag that is never set, or is not atomic and was read only once. If the program is meant to run for "

@@ -120,6 +120,9 @@ class Amender {
                          words.substr(start, std::max(words.rfind('\''), start) - start));
     } else if (signal == SIGABRT) {
       deed = words.empty() ? "aborts" : "is aborted by the C library: " + words;
+    } else if (trial_.result.has_overflowed) {
+      finding.rule = "crash/stack-overflow";
+      deed += ", having run out of stack";
     } else if (signal == SIGSEGV && !crasher.empty() && trial_.result.fault_address < format::page_size) {
       deed += ", following a null pointer";
     }

@@ -12,6 +12,10 @@ namespace {
 
 using Kind = Instruction::Kind;
 
+// lea -128(%rsp),%rsp; push %rdi
+constexpr std::array<uint8_t, 6> hook_start{0x48, 0x8d, 0x64, 0x24, 0x80, 0x57};
+constexpr uint8_t push_opcode = 0x68;
+constexpr uint8_t call_opcode = 0xe8;
 constexpr size_t longest_hook = 24;
 constexpr size_t longest_growth = 7;  // of an instruction, by its copy
 
@@ -100,11 +104,11 @@ class Copier {
 
   // None of these instructions changes a flag.
   void put_hook(const Instruction& one, const Operand& operand, uint32_t shape) {
-    put({0x48, 0x8d, 0x64, 0x24, 0x80, 0x57});  // lea -128(%rsp),%rsp; push %rdi
+    for (const uint8_t byte : hook_start) put({byte});
     put_address(operand);
-    put({0x68});  // push
+    put({push_opcode});
     put_number(add_place(survey_.code.start + one.offset, shape).word);
-    put({0xe8});  // call
+    put({call_opcode});
     put_distance(entry_);
   }
 
@@ -178,6 +182,16 @@ size_t room_for_copy(const Survey& survey) {
 
 size_t write_copy(const Survey& survey, Range room, support::Array<Twin>& twins) {
   return Copier(survey, room, twins).run();
+}
+
+size_t stack_taken_at(uintptr_t instruction) {
+  const auto* code = reinterpret_cast<const uint8_t*>(instruction);
+  // The program's own calls are not copied.
+  if (code[0] == call_opcode) return Registers::red_zone + 2 * sizeof(uintptr_t);
+  if (code[0] == push_opcode && code[5] == call_opcode) return Registers::red_zone + sizeof(uintptr_t);
+  const bool is_first_push = code[0] == hook_start.back() &&
+                             std::equal(hook_start.begin(), hook_start.end(), code + 1 - hook_start.size());
+  return is_first_push ? Registers::red_zone : 0;
 }
 
 }  // namespace unknot::patch

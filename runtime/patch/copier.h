@@ -28,4 +28,7 @@ size_t room_for_copy(const Survey& survey);
 // `room` must be within 2 GiB of all of the module. Returns the bytes used, or zero on failure.
 size_t write_copy(const Survey& survey, Range room, support::Array<Twin>& twins);
 
+// For an instruction in a copy: how far the way into a hook has moved the stack pointer by then.
+size_t stack_taken_at(uintptr_t instruction);
+
 }  // namespace unknot::patch

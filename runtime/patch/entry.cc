@@ -7,14 +7,19 @@
 
 // lahf and seto keep the arithmetic flags several times faster than pushf and popf. Adding 127 to the
 // saved 0 or 1 overflows just if the overflow flag was set.
+// The entry that watches makes its last push first, so a stack runs out either at its very first instruction
+// or with unknot_hooked set.
 asm(R"(
   .text
-  .macro unknot_entry name, hook, aligns=0
+  .macro unknot_entry name, hook, watches=0
   .p2align 6
   .globl \name
   .hidden \name
   .type \name, @function
 \name:
+  .if \watches
+  mov %rbp, -80(%rsp)
+  .endif
   push %rax
   lahf
   seto %al
@@ -29,10 +34,14 @@ asm(R"(
   push %rbp
   mov 88(%rsp), %esi
   mov %rsp, %rdx
-  .if \aligns
+  .if \watches
+  mov unknot_hooked@gottpoff(%rip), %rax
+  mov %rsp, %fs:(%rax)
   mov %rsp, %rbp
   and $-16, %rsp
   call \hook
+  mov unknot_hooked@gottpoff(%rip), %rax
+  movq $0, %fs:(%rax)
   leave
   .else
   call \hook

@@ -1,6 +1,8 @@
 #include "runtime/patch/watching.h"
 
+#include "runtime/patch/copier.h"
 #include "runtime/patch/patcher.h"
+#include "runtime/support/system.h"
 
 asm(R"(
   .text
@@ -91,6 +93,19 @@ namespace unknot::patch {
 
 constinit bool is_watching = false;
 
+// Set while the hook runs.
+extern "C" {
+[[gnu::used]] UNKNOT_THREAD_LOCAL const Registers* unknot_hooked = nullptr;
+}
+
+namespace {
+
+Standing standing_in_hook(const Registers& registers, uintptr_t frame_pointer) {
+  return {original_of(registers.return_address - 1), registers.stack_pointer(), frame_pointer, true};
+}
+
+}  // namespace
+
 uint64_t hash_of(const Registers& registers, const KeptRegisters& kept, bool is_after_call) {
   uint64_t hash = registers.access;
   const auto add = [&hash](uint64_t word) { hash = (hash ^ hash >> 31) * 0x9e3779b97f4a7c15 + word; };
@@ -115,11 +130,20 @@ bool recover(ucontext_t& context) {
   return true;
 }
 
-std::array<uintptr_t, 3> restore_place(ucontext_t& context) {
+Standing restore_place(ucontext_t& context, bool is_in_our_code) {
   greg_t* registers = context.uc_mcontext.gregs;
-  registers[REG_RIP] = static_cast<greg_t>(original_of(registers[REG_RIP]));
-  return {static_cast<uintptr_t>(registers[REG_RIP]), static_cast<uintptr_t>(registers[REG_RSP]),
-          static_cast<uintptr_t>(registers[REG_RBP])};
+  const auto instruction = static_cast<uintptr_t>(registers[REG_RIP]);
+  const auto stack_pointer = static_cast<uintptr_t>(registers[REG_RSP]);
+  const auto frame_pointer = static_cast<uintptr_t>(registers[REG_RBP]);
+  if (instruction == reinterpret_cast<uintptr_t>(&unknot_enter_watching_hook)) {
+    const uintptr_t unsaved = stack_pointer - offsetof(Registers, return_address);
+    return standing_in_hook(*reinterpret_cast<const Registers*>(unsaved), frame_pointer);
+  }
+  if (is_in_our_code && unknot_hooked != nullptr) return standing_in_hook(*unknot_hooked, unknot_hooked->rbp);
+  const uintptr_t original = original_of(instruction);
+  registers[REG_RIP] = static_cast<greg_t>(original);
+  return {original, stack_pointer + (original != instruction ? stack_taken_at(instruction) : 0),
+          frame_pointer};
 }
 
 void* detour(size_t number) { return reinterpret_cast<char*>(&unknot_detours) + 16 * number; }

@@ -34,9 +34,15 @@ constexpr auto is_writable = unknot_is_writable;
 // For the handler of faults. Returns whether the fault was in one of those two, which then goes on.
 bool recover(ucontext_t& context);
 
-// Moves a context from the copy of an instruction to its original. Returns that address, the stack pointer
-// and the frame pointer.
-std::array<uintptr_t, 3> restore_place(ucontext_t& context);
+// Where the program stood when a fault came, which may have been on its way into the hook, or inside.
+struct Standing {
+  uintptr_t instruction;  // within the original
+  uintptr_t stack_pointer;
+  uintptr_t frame_pointer;
+  bool is_in_hook = false;
+};
+// Also moves the context from the copy of an instruction to its original.
+Standing restore_place(ucontext_t& context, bool is_in_our_code);
 
 // A detour can stand for any function, whatever its arguments. It calls unknot_detour, which must leave the
 // vector registers alone, and then jumps to the address which that returns.

@@ -259,6 +259,7 @@ struct Result {
   int32_t status;  // of the first process, as wait() gives it
   int32_t signal;
   uint64_t fault_address;
+  bool has_overflowed;  // its stack
   uint32_t steps;
   uint32_t choices;       // steps at which there was more than one move
   uint32_t settled_step;  // after which all threads only spun

@@ -181,7 +181,8 @@ ModuleId module_of(const volatile void* address, Writer& writer) {
 
 SiteId site_at(unwinder::Start start, Writer& writer) {
   const support::InnerLock::Guard guard(lock);
-  return intern(unwinder::walk(start, walked), writer);
+  const auto stack = unwinder::walk(start, walked);
+  return intern(stack.subspan(stack.size() > 1 && unwinder::is_ours(start.return_address) ? 1 : 0), writer);
 }
 
 void copy_frames(Caller caller, std::span<unwinder::Return> frames) {

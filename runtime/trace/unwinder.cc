@@ -113,11 +113,6 @@ constinit unw_accessors_t accessors{
     .resume = nullptr,
     .get_proc_name = nullptr};
 
-bool is_ours(uintptr_t address) {
-  return address >= reinterpret_cast<uintptr_t>(library.self.dlfo_map_start) &&
-         address < reinterpret_cast<uintptr_t>(library.self.dlfo_map_end);
-}
-
 // After a step: where the return address that it followed should lie.
 uintptr_t return_address_slot(unw_cursor_t& cursor) {
   if constexpr (arch::link_register < 0) {
@@ -177,7 +172,13 @@ bool bind(void* handle, const char* name, Function& function) {
 
 }  // namespace
 
+bool is_ours(uintptr_t address) {
+  return address >= reinterpret_cast<uintptr_t>(library.self.dlfo_map_start) &&
+         address < reinterpret_cast<uintptr_t>(library.self.dlfo_map_end);
+}
+
 void load() {
+  _dl_find_object(&library, &library.self);
   constexpr size_t stack_size = 256 << 10;
   void* handle = dlopen(arch::unwinder_library, RTLD_NOW | RTLD_LOCAL);
   auto* stack = static_cast<char*>(support::map_pages(stack_size));
@@ -203,7 +204,6 @@ void load() {
   library.space = create_space(&accessors, 0);
   if (library.space == nullptr) return;
   library.stack_top = stack + stack_size;
-  _dl_find_object(&library, &library.self);
   const support::SignalsBlocked blocked;
   const PipeCloser closer;
   is_walking = true;

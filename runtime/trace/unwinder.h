@@ -34,6 +34,9 @@ using Stack = std::array<Return, deepest>;
 // Call from a constructor. Until then, and if libunwind is missing, a stack has one frame.
 void load();
 
+// Whether code is this library's.
+bool is_ours(uintptr_t address);
+
 // Fills `stack` from `start` outwards, leaving out our own frames. The caller holds a
 // lock that keeps other threads out, with signals blocked.
 std::span<const Return> walk(Start start, Stack& stack);

@@ -1,6 +1,7 @@
 // Every primitive under the scheduler: what POSIX allows must happen, and nothing else.
 #include <assert.h>
 #include <sched.h>
+#include <stdatomic.h>
 #include <threads.h>
 
 #include "tests/programs/case.h"
@@ -368,9 +369,41 @@ static int descend(volatile char* above) {
 }
 THREAD(overflows) { return (void*)(intptr_t)descend(""); }
 
-// expect: error crash/signal
+// expect: error crash/stack-overflow
 // frames: descend
 CASE(stack_overflow) { run_many(overflows, 1); }
+
+// With frames this small, the stack always ends in unknot's own code.
+static volatile int is_deep_enough;
+static atomic_int depth;
+__attribute__((noinline)) static int creep(int traits) {
+  volatile int kept = traits;
+  if (traits == 1) depth++;
+  if (traits == 2) visit(&lock);
+  return is_deep_enough ? 0 : creep(traits) + kept;
+}
+THREAD(creeps) { return (void*)(intptr_t)creep((int)(intptr_t)argument); }
+
+static void creep_on_small_stack(intptr_t traits) {
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, 128 << 10);
+  pthread_t thread;
+  CHECK(pthread_create(&thread, &attributes, creeps, (void*)traits) == 0);
+  pthread_join(thread, NULL);
+}
+
+// expect: error crash/stack-overflow
+// frames: creep
+CASE(stack_ends_at_an_access) { creep_on_small_stack(0); }
+
+// expect: error crash/stack-overflow
+// frames: creep
+CASE(stack_ends_at_a_step) { creep_on_small_stack(1); }
+
+// expect: error crash/stack-overflow
+// frames: creep
+CASE(stack_ends_in_a_call) { creep_on_small_stack(2); }
 
 static void start_with_priority(pthread_t* thread, int priority, void* (*routine)(void*)) {
   pthread_attr_t attributes;
