@@ -68,4 +68,4 @@ target_compile_definitions(unknot_tests PRIVATE UNKNOT_BUILD_FOLDER="${PROJECT_B
 target_link_libraries(unknot_tests PRIVATE unknot_analyzer nlohmann_json::nlohmann_json GTest::gmock_main)
 target_precompile_headers(unknot_tests PRIVATE <gmock/gmock.h> <fmt/format.h> <filesystem> <random>)
 add_dependencies(unknot_tests unknot test_programs)
-gtest_discover_tests(unknot_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 300)
+gtest_discover_tests(unknot_tests DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60 PROPERTIES TIMEOUT 450)

@@ -60,7 +60,8 @@ bool Process::has_survivors() const {
 }
 
 void await(const std::function<bool()>& condition) {
-  const auto limit = std::chrono::steady_clock::now() + std::chrono::seconds(90);
+  // Only against hangs. A busy machine makes a test ten times slower.
+  const auto limit = std::chrono::steady_clock::now() + std::chrono::seconds(400);
   while (!condition()) {
     if (std::chrono::steady_clock::now() > limit) throw Error("gave up waiting");
     std::this_thread::sleep_for(std::chrono::milliseconds(2));

@@ -9,7 +9,7 @@ function(add_sync_test name)
   target_compile_options(${name} PRIVATE -O0 -g1)
   target_link_libraries(${name} PRIVATE ${test_LIBRARIES} GTest::gtest_main)
   gtest_discover_tests(${name} TEST_PREFIX ${test_PREFIX} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
-                       PROPERTIES TIMEOUT 60 LABELS sync)
+                       PROPERTIES TIMEOUT 300 LABELS sync)
 endfunction()
 
 # Unoptimised, every inline atomic operation is sequentially consistent, which would hide a missing fence.
@@ -45,6 +45,6 @@ foreach(how find_package fetch_content pkg_config annotations posix_needs_only_l
   add_test(NAME sync.consumer.${how}
            COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/consumer/check.sh ${how} ${PROJECT_SOURCE_DIR}
                    $<TARGET_PROPERTY:unknot_sync,BINARY_DIR>)
-  set_tests_properties(sync.consumer.${how} PROPERTIES TIMEOUT 180 LABELS sync SKIP_RETURN_CODE 77
+  set_tests_properties(sync.consumer.${how} PROPERTIES TIMEOUT 300 LABELS sync SKIP_RETURN_CODE 77
     ENVIRONMENT "CC=${CMAKE_C_COMPILER};CXX=${CMAKE_CXX_COMPILER};CMAKE=${CMAKE_COMMAND}")
 endforeach()
