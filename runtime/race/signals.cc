@@ -2,6 +2,8 @@
 
 #include <ucontext.h>
 
+#include <utility>
+
 #include "runtime/patch/patcher.h"
 #include "runtime/patch/watching.h"
 #include "runtime/race/order.h"
@@ -68,8 +70,12 @@ void deliver(int number, siginfo_t* information, void* context) {
   }
   if (!is_fault(number, *information)) {
     if (Undisturbed::state.depth != 0) return postpone(number, information, interrupted);
+    // The thread may be just about to unblock these. Done inside the handler, its return would undo that.
+    const uint64_t held = std::exchange(Undisturbed::state.held_signals, 0);
     received();
-    return handler(number, information, context);
+    handler(number, information, context);
+    Undisturbed::state.held_signals |= held;
+    return;
   }
   greg_t& instruction = interrupted.uc_mcontext.gregs[REG_RIP];
   const auto copy = static_cast<uintptr_t>(instruction);

@@ -119,8 +119,9 @@ TEST_F(Explore, EveryScheduleGetsTheInput) {
 TEST_F(Explore, PromptAndProgressShowOnATerminal) {
   const std::string main = compile(reads_a_number);
   const Result result = shell(fmt::format(
-      "echo 5 | TERM=xterm script -qec '{} explore --schedules 100000000 --timeout 2 {}' /dev/null", unknot,
-      main));
+      "(echo 5; for i in $(seq 3000); do grep -qs 'trying schedules' log && break; sleep 0.05; done; "
+      "printf '\\003') | TERM=xterm script -qfec '{} explore --schedules 100000000 --timeout 200 {}' log",
+      unknot, main));
   EXPECT_THAT(result.out, HasSubstr("Number? "));
   EXPECT_THAT(result.out, HasSubstr("trying schedules"));
 }
