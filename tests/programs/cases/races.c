@@ -1,7 +1,9 @@
 // Data races, and correct sharing. `early` runs to its end before `late` begins, by turns that order nothing.
 #define _GNU_SOURCE
 #include <stdatomic.h>
+#include <sys/ptrace.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 #include <ucontext.h>
 
@@ -320,6 +322,54 @@ CASE(interrupted_inside_the_hook) {
     pthread_cancel(thread);
     join(thread);
   }
+}
+
+__attribute__((noinline)) static void add_no_tick(void) { ticks += 0; }
+
+THREAD(stays_beside) {
+  add_no_tick();
+  for (pass_turn();;) pause();
+  return NULL;
+}
+
+static void stop_before_each_access(void) {
+  signal(SIGALRM, count_tick);
+  start(stays_beside);
+  await_turn(1);
+  pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, NULL);  // NOLINT(bugprone-*, cert-*)
+  sigset_t mask;
+  sigemptyset(&mask);
+  pthread_sigmask(SIG_SETMASK, &mask, NULL);
+  CHECK(ptrace(PTRACE_TRACEME, 0, NULL, NULL) == 0);
+  for (int round = 0; round < 550; round++) {
+    syscall(SYS_tkill, getpid(), SIGSTOP);
+    add_no_tick();
+    add_no_tick();
+    pthread_sigmask(SIG_BLOCK, NULL, &mask);
+    CHECK(mask.__val[0] == 0);  // sigismember refuses glibc's own signal for cancellation
+  }
+  _exit(0);
+}
+
+// A handler runs after each instruction of the hook in turn. None may leave a signal blocked.
+// options: --races
+// expect: nothing
+CASE(interrupted_at_every_instruction) {
+  const pid_t child = fork();
+  if (child == 0) stop_before_each_access();
+  int status = 0;
+  for (int round = 0, left = 0; waitpid(child, &status, 0) == child && WIFSTOPPED(status);) {
+    const long number = WSTOPSIG(status);
+    if (number == SIGSTOP) left = ++round;
+    if (number != SIGSTOP && number != SIGTRAP) {
+      ptrace(PTRACE_CONT, child, NULL, number);
+    } else if (left-- > 0) {
+      ptrace(PTRACE_SINGLESTEP, child, NULL, NULL);
+    } else {
+      ptrace(PTRACE_CONT, child, NULL, (long)SIGALRM);
+    }
+  }
+  CHECK(status == 0);
 }
 
 static atomic_int next_ticket, now_serving;
