@@ -7,7 +7,6 @@ print what the native run printed. Needs `.ci/install compare`, and takes about 
 import argparse
 import json
 import os
-import re
 import shutil
 import statistics
 import subprocess
@@ -151,6 +150,14 @@ def explore(options):
 TABLES = {table.__name__: table for table in (record, races, analyze, explore)}
 
 
+def put_table(page: Path, name: str, table: str) -> None:
+    before, start, rest = page.read_text().partition(f"<!-- {name} -->\n")
+    _, end, after = rest.partition("<!-- end -->")
+    if not end:
+        sys.exit(f"{page} has no place for the table {name}")
+    page.write_text(before + start + table + end + after)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(TABLES)}; default all")
@@ -162,7 +169,6 @@ def main() -> None:
         parser.error(f"no such table: {', '.join(unknown)}")
     if missing := [tool for tool in [UNKNOT, "valgrind", "/usr/bin/time", *(line.split()[0] for line in STOCK)] if not shutil.which(tool)]:
         sys.exit(f"missing: {', '.join(missing)}")
-    page = ROOT / "docs/performance.md"
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         for name in options.tables or TABLES:
@@ -172,7 +178,7 @@ def main() -> None:
                 text += line + "\n"
             print()
             if options.update:
-                page.write_text(re.sub(f"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", text, page.read_text(), flags=re.DOTALL))
+                put_table(ROOT / "docs/performance.md", name, text)
 
 
 main()
