@@ -181,24 +181,29 @@ void Worker::set_input(std::string_view input) {
     throw Error("cannot keep the program's input: {}", std::strerror(errno));
 }
 
-void Worker::empty_trace() {
-  format::Header& header = trace_->header();
-  const uint64_t used =
-      (std::max(size_of(lanes_), uint64_t{format::page_size}) - format::page_size) / sizeof(format::Lane);
-  const bool has_chunks = header.chunks_reserved != format::page_size;
-  std::memcpy(static_cast<void*>(&header), empty_header_.data(), empty_header_.size());
-  header.last_process = server_ != 0 ? 1 : 0;  // the server, whose objects must not pass for the schedule's
-  header.question.asker = 0;
-  // Making a lane costs more than emptying one.
+// Making a lane costs more than emptying one, so the first few stay.
+bool Worker::empty_lanes() {
+  constexpr uint64_t most_kept = 16;
   constexpr std::array<char, offsetof(format::Lane, payload)> blank{};
   const auto place_of = [](uint64_t lane) {
     return static_cast<off_t>(format::page_size + lane * sizeof(format::Lane));
   };
-  board_->blank_lanes = std::min<uint64_t>(used, 16);
+  const uint64_t used =
+      (std::max(size_of(lanes_), uint64_t{format::page_size}) - format::page_size) / sizeof(format::Lane);
+  board_->blank_lanes = std::min(used, most_kept);
   bool is_emptied = ftruncate(lanes_.get(), place_of(board_->blank_lanes)) == 0;
   for (uint32_t lane = 0; lane < board_->blank_lanes; ++lane)
     is_emptied &= pwrite(lanes_.get(), blank.data(), blank.size(), place_of(lane)) == std::ssize(blank);
-  if (!is_emptied || (has_chunks && truncate((trace() / format::chunks_file).c_str(), 0) != 0))
+  return is_emptied;
+}
+
+void Worker::empty_trace() {
+  format::Header& header = trace_->header();
+  const bool has_chunks = header.chunks_reserved != format::page_size;
+  std::memcpy(static_cast<void*>(&header), empty_header_.data(), empty_header_.size());
+  header.last_process = server_ != 0 ? 1 : 0;  // the server, whose objects must not pass for the schedule's
+  header.question.asker = 0;
+  if (!empty_lanes() || (has_chunks && truncate((trace() / format::chunks_file).c_str(), 0) != 0))
     throw Error("cannot empty {}: {}", trace().string(), std::strerror(errno));
 }
 

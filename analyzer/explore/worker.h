@@ -64,6 +64,7 @@ class Worker {
  private:
   void spawn(const Setup& setup, bool binds_now);
   bool await(uint32_t served, const Condition& should_stop);
+  bool empty_lanes();
   void empty_trace();
   Trial collect(const Order& order);
   void stop();

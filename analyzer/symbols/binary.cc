@@ -51,8 +51,9 @@ std::vector<Dwarf_Die> inline_chain(Dwarf_Die function, uint64_t address) {
 }
 
 // A project that was moved after its build still has its own name, in the source's path and in the binary's.
-Path after_move(const Path& source, const Path& binary) {
+Path present_place(const Path& source, const Path& binary) {
   std::error_code ignored;
+  if (exists(source, ignored)) return source;
   for (Path old = source.parent_path(); old.has_filename(); old = old.parent_path()) {
     for (Path now = binary.parent_path(); now.has_filename(); now = now.parent_path()) {
       if (now.filename() != old.filename()) continue;
@@ -60,15 +61,6 @@ Path after_move(const Path& source, const Path& binary) {
     }
   }
   return source;
-}
-
-std::string full_path(Dwarf_Die* unit, const char* file, const Path& binary) {
-  if (file == nullptr) return "";
-  Dwarf_Attribute attribute;
-  const char* folder = dwarf_formstring(dwarf_attr(unit, DW_AT_comp_dir, &attribute));
-  const Path source = (Path(folder != nullptr ? folder : "") / file).lexically_normal();
-  std::error_code ignored;
-  return exists(source, ignored) ? source : after_move(source, binary);
 }
 
 }  // namespace
@@ -158,6 +150,16 @@ const char* Binary::symbol_at(uint64_t address, uint64_t& offset) const {
   return name != nullptr && offset < symbol.st_size ? name : nullptr;
 }
 
+std::string Binary::full_path(Dwarf_Die* unit, const char* file) {
+  if (file == nullptr) return "";
+  Dwarf_Attribute attribute;
+  const char* folder = dwarf_formstring(dwarf_attr(unit, DW_AT_comp_dir, &attribute));
+  const Path source = Path(folder != nullptr ? folder : "") / file;
+  const auto [known, is_new] = sources_.try_emplace(source);
+  if (is_new) known->second = present_place(source.lexically_normal(), path_);
+  return known->second;
+}
+
 std::vector<report::Frame> Binary::frames_at(uint64_t address) {
   const Range* found = unit_at(address - 1);
   const uint64_t call = address - 1 - bias_;
@@ -173,7 +175,7 @@ std::vector<report::Frame> Binary::frames_at(uint64_t address) {
       Dwarf_Line* line = dwarf_getsrc_die(&unit, at);
       if (line == nullptr) break;
       dwarf_lineno(line, &frames[0].line);
-      frames[0].full_file = full_path(&unit, dwarf_linesrc(line, nullptr, nullptr), path_);
+      frames[0].full_file = full_path(&unit, dwarf_linesrc(line, nullptr, nullptr));
     }
     std::vector<Dwarf_Die> chain =
         function != nullptr ? inline_chain(function->die, call) : std::vector<Dwarf_Die>();
@@ -184,13 +186,12 @@ std::vector<report::Frame> Binary::frames_at(uint64_t address) {
       if (chain.size() == 1) break;
       Dwarf_Files* files = nullptr;
       const bool has_files = dwarf_getsrcfiles(&unit, &files, nullptr) == 0;
-      frames.push_back({.line = static_cast<int>(number_in(scope, DW_AT_call_line).value_or(0)),
-                        .full_file = full_path(
-                            &unit,
-                            has_files ? dwarf_filesrc(files, number_in(scope, DW_AT_call_file).value_or(0),
-                                                      nullptr, nullptr)
-                                      : nullptr,
-                            path_)});
+      frames.push_back(
+          {.line = static_cast<int>(number_in(scope, DW_AT_call_line).value_or(0)),
+           .full_file = full_path(
+               &unit, has_files ? dwarf_filesrc(files, number_in(scope, DW_AT_call_file).value_or(0), nullptr,
+                                                nullptr)
+                                : nullptr)});
     }
   }
   // Debug information gives a static C++ function no qualified name, but the symbol table does.

@@ -65,6 +65,7 @@ class Binary {
   const char* symbol_at(uint64_t address, uint64_t& offset) const;
   const Ranges& functions_of(Dwarf_Die unit);
   const Ranges& variables();
+  std::string full_path(Dwarf_Die* unit, const char* file);
 
   Path path_;
   std::string search_path_;
@@ -78,6 +79,7 @@ class Binary {
   std::optional<Ranges> units_;
   std::optional<Ranges> variables_;
   std::unordered_map<Dwarf_Off, Ranges> functions_;
+  std::unordered_map<std::string, std::string> sources_;  // from where each was built to where it is
   Statements statements_;
 };
 

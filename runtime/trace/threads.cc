@@ -111,19 +111,19 @@ struct Identity {
   uint64_t pid_namespace;
   std::array<char, 1024> program;
   size_t length;
-  bool is_kept;
 };
 constinit Identity identity{};
 
+void learn_identity() {
+  struct stat status {};
+  system_call(SYS_newfstatat, AT_FDCWD, "/proc/self/ns/pid", &status, 0);
+  identity.pid_namespace = status.st_ino;
+  identity.length = std::max(system_call(SYS_readlinkat, AT_FDCWD, "/proc/self/exe", identity.program.data(),
+                                         identity.program.size()),
+                             0L);
+}
+
 void write_process(Thread& thread, Origin origin) {
-  if (!std::exchange(identity.is_kept, false)) {
-    struct stat status {};
-    system_call(SYS_newfstatat, AT_FDCWD, "/proc/self/ns/pid", &status, 0);
-    identity.pid_namespace = status.st_ino;
-    identity.length = std::max(system_call(SYS_readlinkat, AT_FDCWD, "/proc/self/exe",
-                                           identity.program.data(), identity.program.size()),
-                               0L);
-  }
   thread.writer.write({.op = Op::process,
                        .time = support::now(),
                        .value = static_cast<uint64_t>(system_call(SYS_getppid)),
@@ -169,6 +169,7 @@ void start_recording() {
   }
   pthread_key_create(&exit_key, at_thread_exit);
   number_process();
+  learn_identity();
   adopt(Origin::exec, store::birth());
   stage = Stage::recording;
 }
@@ -184,6 +185,7 @@ void continue_in_child() {
   new (&pool) Pool;
   sites::after_fork();
   number_process();
+  learn_identity();
   adopt(Origin::fork, fork_birth);
   fork_birth = BirthId::none;
 }
@@ -220,7 +222,6 @@ Thread* understudy_of(Thread& thread) {
 }  // namespace
 
 void start_afresh() {
-  identity.is_kept = true;
   new (&pool) Pool;
   number_process();
   adopt(Origin::exec, BirthId::none);
