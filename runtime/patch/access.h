@@ -43,6 +43,11 @@ struct Registers {
 extern "C" [[gnu::visibility("hidden")]] void unknot_hook(uintptr_t address, Access access,
                                                           const Registers& registers);
 
+// Loads, stores, and loads that are moves, of 1, 2, 4 and 8 bytes. Nearly all accesses have one of these
+// shapes, and for each the user also defines a hook that is compiled for it alone: unknot_hook_0 and so on.
+#define UNKNOT_COMMON_SHAPES(X) X(0) X(1) X(2) X(3) X(8) X(9) X(10) X(11) X(32) X(33) X(34) X(35)
+static_assert(Access::writes == 8 && Access::is_move == 32);
+
 // Also blocks signals, and moves to a roomy stack.
 void with_all_registers_saved(void (*function)(void*), void* argument);
 

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cstring>
-#include <utility>
 
 #include "runtime/patch/entry.h"
 #include "runtime/patch/watching.h"
@@ -16,6 +15,7 @@ using Kind = Instruction::Kind;
 constexpr std::array<uint8_t, 6> hook_start{0x48, 0x8d, 0x64, 0x24, 0x80, 0x57};
 constexpr uint8_t push_opcode = 0x68;
 constexpr uint8_t call_opcode = 0xe8;
+constexpr size_t far_jump_size = 14;
 constexpr size_t longest_hook = 24;
 constexpr size_t longest_growth = 7;  // of an instruction, by its copy
 
@@ -27,12 +27,8 @@ class Copier {
       : survey_(survey), room_(room), at_(room.start), twins_(twins) {}
 
   size_t run() {
-    entry_ = reinterpret_cast<uintptr_t>(is_watching ? &unknot_enter_watching_hook : &unknot_enter_hook);
-    if (!fits_32_bits(static_cast<int64_t>(entry_ - room_.start)) ||
-        !fits_32_bits(static_cast<int64_t>(entry_ - room_.end))) {
-      put({0xff, 0x25, 0, 0, 0, 0});  // jmp *(%rip)
-      put_number(std::exchange(entry_, room_.start));
-    }
+    for (size_t i = 0; i < entry_count; ++i)
+      entries_[i] = bring_in_reach(is_watching ? &unknot_enter_watching_hook : entries[i]);
     for (const Function& function : survey_.functions) {
       if (is_copied(function)) copy(function);
     }
@@ -68,6 +64,17 @@ class Copier {
     const auto distance = static_cast<int64_t>(target - (at_ + 4 + trailing));
     is_in_reach_ &= fits_32_bits(distance);
     put_number(static_cast<int32_t>(distance));
+  }
+
+  uintptr_t bring_in_reach(Entry entry) {
+    const auto address = reinterpret_cast<uintptr_t>(entry);
+    if (fits_32_bits(static_cast<int64_t>(address - room_.start)) &&
+        fits_32_bits(static_cast<int64_t>(address - room_.end))) {
+      return address;
+    }
+    put({0xff, 0x25, 0, 0, 0, 0});  // jmp *(%rip)
+    put_number(address);
+    return at_ - far_jump_size;
   }
 
   void put_link(std::initializer_list<uint8_t> opcode, int32_t target) {
@@ -107,9 +114,10 @@ class Copier {
     for (const uint8_t byte : hook_start) put({byte});
     put_address(operand);
     put({push_opcode});
-    put_number(add_place(survey_.code.start + one.offset, shape).word);
+    const Access access = add_place(survey_.code.start + one.offset, shape);
+    put_number(access.word);
     put({call_opcode});
-    put_distance(entry_);
+    put_distance(entries_[entry_index(access)]);
   }
 
   void copy(const Instruction& one) {
@@ -150,7 +158,7 @@ class Copier {
   const Survey& survey_;
   Range room_;
   uintptr_t at_;
-  uintptr_t entry_ = 0;
+  std::array<uintptr_t, entry_count> entries_{};
   support::Array<Twin>& twins_;
   support::Array<Link> links_;
   bool is_in_reach_ = true;
@@ -171,7 +179,7 @@ const Twin* twin_of(std::span<const Twin> twins, int64_t original) {
 }
 
 size_t room_for_copy(const Survey& survey) {
-  size_t size = 16;
+  size_t size = entry_count * far_jump_size;
   for (const Function& function : survey.functions) {
     if (!is_copied(function)) continue;
     size += function.end - function.start + function.instruction_count * longest_growth +

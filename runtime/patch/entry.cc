@@ -2,8 +2,15 @@
 
 #include <cpuid.h>
 
+#include <algorithm>
+
 #include "runtime/patch/patcher.h"
 #include "runtime/support/system.h"
+
+#define UNKNOT_DEFINE_ENTRY(shape) "unknot_entry unknot_enter_hook_" #shape ", unknot_hook_" #shape "\n"
+#define UNKNOT_DECLARE_ENTRY(shape) extern "C" [[gnu::visibility("hidden")]] void unknot_enter_hook_##shape();
+#define UNKNOT_LIST_ENTRY(shape) unknot_enter_hook_##shape,
+#define UNKNOT_LIST_SHAPE(shape) uint32_t{shape},
 
 // lahf and seto keep the arithmetic flags several times faster than pushf and popf. Adding 127 to the
 // saved 0 or 1 overflows just if the overflow flag was set.
@@ -64,10 +71,16 @@ asm(R"(
   .endm
   unknot_entry unknot_enter_hook, unknot_hook
   unknot_entry unknot_enter_watching_hook, unknot_keep_and_watch, 1
-)");
+)" UNKNOT_COMMON_SHAPES(UNKNOT_DEFINE_ENTRY));
+
+UNKNOT_COMMON_SHAPES(UNKNOT_DECLARE_ENTRY)
+extern "C" [[gnu::visibility("hidden")]] void unknot_enter_hook();
 
 namespace unknot::patch {
 namespace {
+
+constexpr std::array common_shapes{UNKNOT_COMMON_SHAPES(UNKNOT_LIST_SHAPE)};
+static_assert(entry_count == common_shapes.size() + 1);
 
 static_assert(offsetof(Registers, access) == 88 &&
               sizeof(Registers) - offsetof(Registers, access) + Registers::red_zone == 144);
@@ -88,6 +101,15 @@ UNKNOT_THREAD_LOCAL bool is_in_room = false;
 constinit std::atomic<Room*> spare_room = nullptr;
 
 }  // namespace
+
+constinit const std::array<Entry, entry_count> entries{UNKNOT_COMMON_SHAPES(UNKNOT_LIST_ENTRY)
+                                                           unknot_enter_hook};
+
+size_t entry_index(Access access) {
+  const uint32_t irrelevant =
+      Access::is_update | (access.has(Access::writes) ? uint32_t{Access::is_move} : 0);
+  return std::ranges::find(common_shapes, access.shape() & ~irrelevant) - common_shapes.begin();
+}
 
 bool prepare_entry() {
   std::array<unsigned, 4> answer{};

@@ -179,27 +179,34 @@ enum Worth : unsigned {
         {access, address, access.size(), &registers, nullptr});
 }
 
+constexpr bool is_moving_load(Access access) {
+  return (access.word & (Access::is_move | Access::writes)) == Access::is_move;
+}
+
+[[gnu::always_inline]] inline void remember_load(Thread& thread, uintptr_t address, Access access) {
+  const size_t at = thread.recent_count++ % thread.recent_loads.size();
+  thread.recent_loads[at] = access;
+  thread.recent_addresses[at] = address;
+}
+
 // What check() does, for the usual case: the cells are empty or come before this access, and one can be
-// spared.
+// spared. The access is not locked.
 [[gnu::noinline]] void on_new_access(uintptr_t address, Access access, const Registers& registers,
                                      Thread& thread, Granule& granule, uint64_t deed) {
-  if ((access.word & (Access::is_move | Access::writes)) == Access::is_move) {
-    const size_t at = thread.recent_count++ % thread.recent_loads.size();
-    thread.recent_loads[at] = access;
-    thread.recent_addresses[at] = address;
-  }
+  const auto in_full = [&] { check_instruction(address, access, registers, thread, granule); };
+  if ((granule.synchronizing.load(relaxed) | granule.is_heap_header) != 0 || address % shadow::stretch == 0)
+    return in_full();
   const uint64_t fresh = thread.time | deed | Cell::place_part(access.place());
   size_t victim = granule.cells.size();
-  bool is_usual = (granule.synchronizing.load(relaxed) | granule.is_heap_header) == 0 &&
-                  !access.has(Access::is_locked) && address % shadow::stretch != 0;
 #pragma GCC unroll 3
   for (int i = 2; i >= 0; --i) {
     const Cell cell{granule.cells[i].load(relaxed)};
-    if (cell.word != 0) is_usual = is_usual && thread.is_after(cell) && (cell.word ^ fresh) >> 8 != 0;
+    if (cell.word != 0 && (!thread.is_after(cell) || (cell.word ^ fresh) >> 8 == 0)) [[unlikely]] {
+      return in_full();
+    }
     if ((cell.word & ~deed & 0x1ff) == 0) victim = i;
   }
-  if (!is_usual || victim == granule.cells.size())
-    return check_instruction(address, access, registers, thread, granule);
+  if (victim == granule.cells.size()) return in_full();
   granule.places[victim].store(static_cast<uint16_t>(access.place()), relaxed);
   granule.cells[victim].store(fresh, relaxed);
 }
@@ -218,10 +225,13 @@ enum Worth : unsigned {
   if (granule == nullptr) return;
   const uint8_t bytes = bytes_of(address, size);
   if (!access.has(Access::writes)) synchronize(*thread, *granule, address, bytes, access);
-  if (access.has(Access::is_locked) || (granule->synchronizing.load(relaxed) & bytes) != 0 ||
-      !is_known(*thread, *granule, deed_bits(bytes, access))) {
-    on_new_access(address, access, registers, *thread, *granule, deed_bits(bytes, access));
-  }
+  const uint64_t deed = deed_bits(bytes, access);
+  const bool is_locked = access.has(Access::is_locked);
+  if (!is_locked && (granule->synchronizing.load(relaxed) & bytes) == 0 && is_known(*thread, *granule, deed))
+    return;
+  if (is_moving_load(access)) remember_load(*thread, address, access);
+  if (is_locked) return check_instruction(address, access, registers, *thread, *granule);
+  on_new_access(address, access, registers, *thread, *granule, deed);
 }
 
 // What an entry protocol touches is its synchronization.
@@ -238,39 +248,52 @@ enum Worth : unsigned {
   on_unusual_access(address, access, registers);
 }
 
-// By an access's size and kind, and the lowest bits of its address. Zero if it does not fit in one granule.
-constexpr auto deeds = [] {
-  std::array<uint16_t, 16 * Granule::size> table{};
-  for (uint32_t index = 0; index < table.size(); ++index) {
-    const Access access{static_cast<uint32_t>(index / Granule::size)};
-    if (index % Granule::size + access.size() <= Granule::size)
-      table[index] = deed_bits(bytes_of(index, access.size()), access);
+[[gnu::noinline]] void on_any_access(uintptr_t address, Access access, const Registers& registers) {
+  const Thread* thread = threads::current;
+  const uint8_t pauses = thread != nullptr ? thread->pauses.load(relaxed) : 0;
+  if (pauses == 0) return on_unusual_access(address, access, registers);
+  if (pauses == Thread::in_protocol) on_protocol_access(address, access, registers, *thread);
+}
+
+// `shape` has the access's size and kind, and is a constant where it can be. The access is neither wider than
+// a granule, locked, thread-local nor repeated.
+[[gnu::always_inline]] inline void on_access(uintptr_t address, Access access, const Registers& registers,
+                                             Access shape) {
+  Thread* thread = threads::current;
+  if (thread == nullptr || thread->pauses.load(relaxed) != 0 ||
+      address % Granule::size + shape.size() > Granule::size) [[unlikely]] {
+    return on_any_access(address, access, registers);
   }
-  return table;
-}();
+  Granule* granule = shadow::find(address);
+  const uint8_t bytes = bytes_of(shape.size() == Granule::size ? 0 : address, shape.size());
+  if (granule == nullptr || (thread->loaded->synchronizing.load(relaxed) & thread->loaded_bytes) != 0 ||
+      (granule->synchronizing.load(relaxed) & bytes) != 0) [[unlikely]] {
+    return on_unusual_access(address, access, registers);
+  }
+  if (is_moving_load(shape)) {
+    thread->loaded = granule;
+    thread->loaded_address = address;
+    thread->loaded_bytes = bytes;
+  }
+  if (is_known(*thread, *granule, deed_bits(bytes, shape))) return;
+  if (is_moving_load(shape)) remember_load(*thread, address, access);
+  on_new_access(address, access, registers, *thread, *granule, deed_bits(bytes, shape));
+}
 
 }  // namespace
 
 extern "C" void unknot_hook(uintptr_t address, Access access, const Registers& registers) {
-  Thread* thread = threads::current;
-  if (thread == nullptr) return on_unusual_access(address, access, registers);
-  if (const uint8_t pauses = thread->pauses.load(relaxed); pauses != 0)
-    return pauses == Thread::in_protocol ? on_protocol_access(address, access, registers, *thread) : void();
-  Granule* granule = shadow::find(address);
-  const uint64_t deed = deeds[(access.word & 15) * Granule::size + address % Granule::size];
-  if (granule == nullptr || deed == 0 ||
-      access.has(Access::is_locked | Access::is_thread_local | Access::is_repeated) ||
-      ((thread->loaded->synchronizing.load(relaxed) & thread->loaded_bytes) |
-       (granule->synchronizing.load(relaxed) & deed)) != 0) [[unlikely]] {
-    return on_unusual_access(address, access, registers);
-  }
-  if ((access.word & (Access::is_move | Access::writes)) == Access::is_move) {
-    thread->loaded = granule;
-    thread->loaded_address = address;
-    thread->loaded_bytes = static_cast<uint8_t>(deed);
-  }
-  if (!is_known(*thread, *granule, deed)) on_new_access(address, access, registers, *thread, *granule, deed);
+  if (access.size() > Granule::size ||
+      access.has(Access::is_locked | Access::is_thread_local | Access::is_repeated))
+    return on_any_access(address, access, registers);
+  on_access(address, access, registers, access);
 }
+
+#define UNKNOT_DEFINE_HOOK(shape)                                                                     \
+  extern "C" void unknot_hook_##shape(uintptr_t address, Access access, const Registers& registers) { \
+    on_access(address, access, registers, {shape});                                                   \
+  }
+UNKNOT_COMMON_SHAPES(UNKNOT_DEFINE_HOOK)
 
 bool is_synchronizing(uintptr_t address, size_t size) {
   const Granule* granule = shadow::find(address);

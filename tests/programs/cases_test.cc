@@ -7,6 +7,7 @@
 //   frames: functions in the stacks       gap: a part of the one gap
 //   stdout: the program's whole output    glibc: why the case is not also run under --primitives
 //
+// A key that is given again goes on.
 // The cases in explored/ run under `unknot explore`. There notes do not count, and each error must replay.
 //
 // A line that ends in "HERE case" must be in a stack of that case's report, when it is built without
@@ -44,7 +45,8 @@ std::vector<Case> cases_in(const Path& source) {
     const size_t colon = line.find(':');
     if (line.starts_with("// ") && colon != std::string_view::npos &&
         line.substr(3, colon - 3).find(' ') == std::string_view::npos) {
-      next.keys[std::string(line.substr(3, colon - 3))] = trimmed(line.substr(colon + 1));
+      std::string& value = next.keys[std::string(line.substr(3, colon - 3))];
+      value.append(value.empty() ? "" : " ").append(trimmed(line.substr(colon + 1)));
     }
     if (const size_t mark = line.find("// HERE "); mark != std::string_view::npos)
       marks.emplace(line.substr(mark + 8), number);

@@ -84,6 +84,51 @@ CASE(neighbouring_bytes) { in_turn(first_letter, copy_name); }
 // names: pages[0].name[1]
 CASE(library_call) { in_turn(second_letter, copy_name); }
 
+// Each size and kind of access has a hook of its own. `middle` has its last byte written before.
+#define BESIDE(name, type, instruction)                                     \
+  static _Alignas(8) struct { type before, middle, after; } name;           \
+  STEP(write_##name, ((char*)&name.after)[-1] = 1)                          \
+  STEP(use_##name, type* all[] = {&name.before, &name.after, &name.middle}; \
+       for (int i = 0; i < 2 + flag; i++) __asm__ volatile(instruction      \
+                                                           : "+m"(*all[i])::"rax", "xmm0"))
+BESIDE(moved_1, uint8_t, "movb %0, %%al")
+BESIDE(moved_2, uint16_t, "movw %0, %%ax")
+BESIDE(moved_4, uint32_t, "movl %0, %%eax")
+BESIDE(moved_8, uint64_t, "movq %0, %%rax")
+BESIDE(loaded_1, uint8_t, "pinsrb $0, %0, %%xmm0")
+BESIDE(loaded_2, uint16_t, "pinsrw $0, %0, %%xmm0")
+BESIDE(loaded_4, uint32_t, "addss %0, %%xmm0")
+BESIDE(loaded_8, uint64_t, "addsd %0, %%xmm0")
+BESIDE(stored_1, uint8_t, "movb $0, %0")
+BESIDE(stored_2, uint16_t, "movw $0, %0")
+BESIDE(stored_4, uint32_t, "movl $0, %0")
+BESIDE(stored_8, uint64_t, "movq $0, %0")
+#define EACH_SIZE(step) step##_1(), step##_2(), step##_4(), step##_8()
+STEP(write_each, EACH_SIZE(write_moved), EACH_SIZE(write_loaded), EACH_SIZE(write_stored))
+STEP(move_each, EACH_SIZE(use_moved))
+STEP(load_each, EACH_SIZE(use_loaded))
+STEP(store_each, EACH_SIZE(use_stored))
+STEP(use_each, move_each(), load_each(), store_each())
+
+// options: --races
+// expect: nothing
+CASE(neighbours_of_each_size) { in_turn(write_each, use_each); }
+
+// options: --races
+// expect: error data-race/unordered, error data-race/unordered, error data-race/unordered,
+// expect: error data-race/unordered
+CASE(moves_of_each_size) { flag = 1, in_turn(write_each, move_each); }
+
+// options: --races
+// expect: error data-race/unordered, error data-race/unordered, error data-race/unordered,
+// expect: error data-race/unordered
+CASE(loads_of_each_size) { flag = 1, in_turn(write_each, load_each); }
+
+// options: --races
+// expect: error data-race/unordered, error data-race/unordered, error data-race/unordered,
+// expect: error data-race/unordered
+CASE(stores_of_each_size) { flag = 1, in_turn(write_each, store_each); }
+
 STEP(publish_plainly, payload = 42; flag = 1)
 STEP(read_flag, sink = flag)
 
