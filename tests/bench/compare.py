@@ -2,7 +2,7 @@
 """Times build/unknot beside native runs and its peers, and prints the tables of docs/performance.md.
 
 The commands of a row are run in turn, several times over, and each figure is a ratio of medians. Every run must
-print what the native run printed. Needs `.ci/install compare`, and takes about four minutes.
+print what the native run printed. Needs `.ci/install compare`, and takes about eight minutes.
 """
 import argparse
 import json
@@ -105,7 +105,7 @@ def ratios(prefixes: dict[str, Command], programs: dict[str, int], text_size: in
 def record(options):
     yield from ratios({"`record`": RECORD, "`run`": [UNKNOT, "run"]},
                       {"lock_loop.c": 5_000_000, "bank.c": 500_000, "queue.c": 200_000, "table.cc": 500_000},
-                      60_000_000, options.runs or 5, options.limit / 2)
+                      60_000_000, options.runs or 11, options.limit / 2)
 
 
 def races(options):
@@ -131,20 +131,27 @@ def analyze(options):
                   f"{int(Path('memory').read_text()) / 1024:.0f} MB")
 
 
-def explore(options):
-    program, processors = [build("queue.c"), "3"], os.sched_getaffinity(0)
-    os.sched_setaffinity(0, {min(processors)})
+def native_rate(program: Command) -> float:
     start = time.perf_counter()
     for _ in range(500):
         subprocess.run(program, stdout=subprocess.DEVNULL, check=True)
-    native = 500 / (time.perf_counter() - start)
-    cells = []
-    for flags in [[], ["--no-races"]]:
-        seconds = run([UNKNOT, "explore", "--schedules", "2000", "--jobs", "1", "--json", "report.json", *flags, *program]).seconds
-        cells.append(f"{json.loads(Path('report.json').read_text())['explored']['schedules'] / seconds / native:.2f}")
+    return 500 / (time.perf_counter() - start)
+
+
+def schedule_rate(arguments: Command) -> float:
+    seconds = run([UNKNOT, "explore", "--schedules", "2000", "--jobs", "1", "--json", "report.json", *arguments]).seconds
+    return json.loads(Path("report.json").read_text())["explored"]["schedules"] / seconds
+
+
+def explore(options):
+    program, processors = [build("queue.c"), "3"], os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(processors)})
+    rounds = [(native_rate(program), schedule_rate(program), schedule_rate(["--no-races", *program]))
+              for _ in range(options.runs or 3)]
     os.sched_setaffinity(0, processors)
+    native, *ours = map(statistics.median, zip(*rounds))
     yield heading("program", "native runs", "`explore`", "`explore --no-races`")
-    yield row("`queue.c`", f"{native:.0f} a second", *cells)
+    yield row("`queue.c`", f"{native:.0f} a second", *(f"{rate / native:.2f}" for rate in ours))
 
 
 TABLES = {table.__name__: table for table in (record, races, analyze, explore)}
@@ -161,7 +168,7 @@ def put_table(page: Path, name: str, table: str) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"of {', '.join(TABLES)}; default all")
-    parser.add_argument("--runs", type=int, help="of each command; default 5 for record, and 3 for the others")
+    parser.add_argument("--runs", type=int, help="of each command; default 11 for record, and 3 for the others")
     parser.add_argument("--limit", type=float, default=20, help="seconds for a peer in races, and half that in record")
     parser.add_argument("--update", action="store_true", help="put the tables into docs/performance.md")
     options = parser.parse_args()
