@@ -85,12 +85,14 @@ CASE(neighbouring_bytes) { in_turn(first_letter, copy_name); }
 CASE(library_call) { in_turn(second_letter, copy_name); }
 
 // Each size and kind of access has a hook of its own. `middle` has its last byte written before.
+// NOLINTBEGIN(bugprone-macro-parentheses): the arguments are no expressions
 #define BESIDE(name, type, instruction)                                     \
   static _Alignas(8) struct { type before, middle, after; } name;           \
   STEP(write_##name, ((char*)&name.after)[-1] = 1)                          \
   STEP(use_##name, type* all[] = {&name.before, &name.after, &name.middle}; \
        for (int i = 0; i < 2 + flag; i++) __asm__ volatile(instruction      \
                                                            : "+m"(*all[i])::"rax", "xmm0"))
+// NOLINTEND(bugprone-macro-parentheses)
 BESIDE(moved_1, uint8_t, "movb %0, %%al")
 BESIDE(moved_2, uint16_t, "movw %0, %%ax")
 BESIDE(moved_4, uint32_t, "movl %0, %%eax")
