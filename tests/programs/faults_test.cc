@@ -137,7 +137,8 @@ TEST_F(Faults, TheProgramRunsOnWhenUnknotHasNoMemory) {
   Process process({unknot, "run", "-o", "trace", "sh", "-c", script, program("crowds")}, folder());
   const Result result = process.finish();
   EXPECT_EQ(result.out, "done\n");
-  EXPECT_THAT(result.err, HasSubstr("out of memory"));
+  // Either the heap or a mapping of the trace is the first to find no room.
+  EXPECT_THAT(result.err, AnyOf(HasSubstr("out of memory"), HasSubstr(std::strerror(ENOMEM))));
   EXPECT_EQ(result.status, 125);
   EXPECT_FALSE(process.has_survivors());
   EXPECT_EQ(analyze().status, 66);
