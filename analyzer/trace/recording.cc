@@ -9,10 +9,6 @@ namespace {
 
 using format::Loss;
 using format::Record;
-using Clock = std::chrono::steady_clock;
-
-// A live thread may be between taking a number and writing its event, but hardly for this long.
-constexpr auto patience = std::chrono::milliseconds(400);
 
 bool names_a_thread(Op op) {
   return op != Op::module && op != Op::declare && op != Op::patched && op != Op::step;
@@ -305,36 +301,7 @@ bool Recording::unblock() {
   if (!turns_.ready.empty()) return true;
   // Where events were dropped, what follows them would only mislead.
   if (has_lost_events()) return false;
-  Cursor* nearest = nullptr;
-  uint64_t least = UINT64_MAX;
-  const auto now = Clock::now();
-  for (Cursor& cursor : cursors_) {
-    const Obstacle& obstacle = cursor.obstacle;
-    if (obstacle.kind == Obstacle::none) continue;
-    if (std::exchange(cursor.stalled_at, cursor.at) != cursor.at) cursor.stalled_since = now;
-    if (!is_settled_ && now - cursor.stalled_since < patience) continue;
-    const uint64_t shortfall = obstacle.kind == Obstacle::order
-                                   ? turns_.shortfall(obstacle.object, obstacle.number)
-                               : obstacle.kind == Obstacle::visits ? 1
-                                                                   : uint64_t{UINT32_MAX} + obstacle.kind;
-    if (shortfall < least) std::tie(least, nearest) = std::pair(shortfall, &cursor);
-  }
-  if (nearest == nullptr) return false;
-  const auto lane = static_cast<LaneId>(nearest->reader.index());
-  const Obstacle& obstacle = nearest->obstacle;
-  if (obstacle.kind == Obstacle::milestone) {
-    turns_.pass(obstacle.awaited);
-    return true;
-  }
-  if (obstacle.kind == Obstacle::process) {
-    std::erase(reapers_, lane);
-  } else {
-    turns_.withdraw(lane, obstacle.object);
-    if (obstacle.kind == Obstacle::visits) turns_.forgive_visits(obstacle.object, obstacle.number);
-  }
-  nearest->is_forced = true;
-  turns_.ready.push_back(lane);
-  return true;
+  return skip_lost_event();
 }
 
 bool Recording::has_lost_events() const {

@@ -93,6 +93,11 @@ class Recording : public Source {
   void note_reaped(pid_t pid, uint64_t last_process);
   void spare_mentioned(std::span<const uint8_t> bytes, ObjectSet& dead);
   bool unblock();
+  bool skip_lost_event();
+  // For each object, the lowest shortfall among its unread events that take a number. A declaration has none.
+  using Unread = std::unordered_map<ObjectId, uint32_t>;
+  void note_unread(const Cursor& cursor, Unread& unread);
+  uint64_t doubt_of_loss(const Obstacle& obstacle, const Unread& unread) const;
   bool has_lost_events() const;
 
   std::shared_ptr<Folder> folder_;
